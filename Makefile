@@ -9,7 +9,7 @@ demo: .venv/product
 # Everything on the compiled codec, then the tests that touch bytes again on the portable one.
 test: .venv/test
 	$(BIN)/pytest -q -n auto
-	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core tests/venue_server
 
 lint: .venv/lint
 	$(BIN)/ruff check .
@@ -21,13 +21,14 @@ bench: .venv/test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv build dist *.egg-info gateway/fix/_*.c gateway/fix/_*.so
+	rm -rf .venv build dist *.egg-info
+	find gateway \( -name '_*.c' -o -name '_*.so' \) -delete
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-SOURCES := pyproject.toml setup.py $(wildcard gateway/fix/*.pyx gateway/fix/*.pxi)
+SOURCES := pyproject.toml setup.py $(shell find gateway -name '*.pyx' -o -name '*.pxi')
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 
 .venv/product: $(SOURCES) | $(BIN)/python

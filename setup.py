@@ -1,20 +1,21 @@
-"""Builds the compiled codec. It is optional: with no C compiler the install succeeds and uses the portable one."""
+"""Builds the compiled modules. They are optional: with no C compiler the install succeeds and uses their twins."""
 
 from pathlib import Path
 
 from setuptools import Extension, setup
 
-INCLUDES = sorted(path.as_posix() for path in Path("gateway/fix").glob("*.pxi"))
+INCLUDES = sorted(path.as_posix() for path in Path("gateway").rglob("*.pxi"))
 
 setup(
     ext_modules=[
         Extension(
-            f"gateway.fix.{name}",
-            sources=[f"gateway/fix/{name}.pyx"],
+            ".".join(source.with_suffix("").parts),
+            sources=[source.as_posix()],
             depends=INCLUDES,
             extra_compile_args=["-g0"],  # debug information nearly doubles the time to compile
             optional=True,
         )
-        for name in ("_codec", "_dialect")
-    ]
+        for source in sorted(Path("gateway").rglob("*.pyx"))
+    ],
+    options={"build_ext": {"parallel": True}},
 )

@@ -16,7 +16,7 @@ from gateway.config.load import load_config
 from gateway.core.gateway import Gateway
 from gateway.core.profiles import BACKEND, FEED
 from gateway.fix.codec import frame
-from gateway.fix.link import Link
+from gateway.fix.session.link import Link
 from gateway.server.process import shorten_collections
 from gateway.store.disk import FileDisk
 from gateway.store.journal import Journal

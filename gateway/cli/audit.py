@@ -29,7 +29,7 @@ def audit(
 ) -> None:
     """Export a day's decisions and admin actions, or print its FIX traffic. The gateway may be running or stopped."""
     from gateway.ops.reports import audit as report
-    from gateway.ops.reports.shown import day_of, read_day
+    from gateway.ops.reports.formatting import day_of, read_day
 
     day = day_of(time_ns()) if date is None else read_day(date)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -13,9 +13,9 @@ def demo(
     quiet: Annotated[bool, typer.Option("--quiet", help="With --serve: skip the story.")] = False,
 ) -> None:
     """Watch Rule 21.17 protect orders: a gateway, a venue, a market and a broker, all on loopback."""
-    from gateway.server.demo import Demo
+    from gateway.demo.host import Demo
+    from gateway.demo.stage import SceneFailed
     from gateway.server.process import run_loop
-    from gateway.sim.demo_stage import SceneFailed
 
     if quiet and not serve:
         raise UserError("--quiet skips the story, which leaves nothing to do. Add --serve, or leave it out.")

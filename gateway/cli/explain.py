@@ -39,7 +39,7 @@ def explain(
     """Show one order's life, with the arithmetic of each decision. The gateway may be running or stopped."""
     from gateway.ops.reports import explain as report
     from gateway.ops.reports.explain_text import explanation_lines
-    from gateway.ops.reports.shown import read_day
+    from gateway.ops.reports.formatting import read_day
 
     query = report.Query(cl_ord_id, session, None if date is None else read_day(date), order_id)
     with reading_journal(config, shard) as reader:

@@ -48,9 +48,9 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
-    from gateway.sim.replay.page import render_page
-    from gateway.sim.replay.run import Plan, run_replay
-    from gateway.sim.replay.terminal import print_summary
+    from gateway.replay.page import render_page
+    from gateway.replay.run import Plan, run_replay
+    from gateway.replay.terminal import print_summary
     from gateway.tabular import Progress as Advance
 
     if html:

@@ -40,7 +40,7 @@ def run(config: ConfigOption, shard: ShardOption = None) -> None:
     if settings.journal.nats:
         if missing := missing_extra(settings):
             raise UserError(f"{config}: {missing}")
-        from gateway.server.replication.host import ReplicatedHost
+        from gateway.replication.host import ReplicatedHost
 
         host_type = ReplicatedHost
     configure_logging(settings.gateway.log_format)

@@ -17,7 +17,7 @@ from gateway.domain.price import MAX_QTY, parse_price
 from gateway.domain.series import Series, make_series, parse_osi
 
 if TYPE_CHECKING:
-    from gateway.sim.client import Login
+    from gateway.client.connection import Login
 
 _NAME: Final = re.compile(r"[^\x00-\x1f\x7f]{1,64}")
 _ADDRESS: Final = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):(\d{1,5})", re.ASCII)
@@ -69,9 +69,9 @@ def send(
     """
     import secrets
 
+    from gateway.client.connection import Login
+    from gateway.client.sender import Sender
     from gateway.server.process import run_loop
-    from gateway.sim.client import Login
-    from gateway.sim.sender import Sender
 
     if raw and as_json:
         raise UserError("--raw and --json cannot be used together. Keep one of them.")
@@ -119,7 +119,7 @@ def read_series(text: str) -> Series:
 
 
 def _terms(side: str, quantity: int, series: Series, tif: str, capacity: str) -> Terms:
-    from gateway.sim.tickets import TIMES_IN_FORCE
+    from gateway.client.tickets import TIMES_IN_FORCE
 
     if side.lower() not in ("buy", "sell"):
         raise UserError(f"{side!r} is not a side. Write buy or sell, then the quantity, then the series.")

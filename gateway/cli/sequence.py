@@ -13,9 +13,9 @@ from gateway.config.settings import Config, SessionSettings, VenueSettings
 from gateway.core.profiles import BACKEND, accepted_profile
 from gateway.domain.errors import UserError
 from gateway.domain.note import Note
-from gateway.fix.outbound import Outbound
-from gateway.fix.profile import Profile
-from gateway.fix.step import Step
+from gateway.fix.session.outbound import Outbound
+from gateway.fix.session.profile import Profile
+from gateway.fix.session.step import Step
 from gateway.store.disk import FileDisk
 from gateway.store.journal import Journal
 from gateway.store.records import Record

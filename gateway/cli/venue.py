@@ -6,10 +6,10 @@ from gateway.config.load import load_config
 
 def venue(config: ConfigOption) -> None:
     """Run the built-in venue alone, as a FIX acceptor. Given a gateway's config, it serves what that file dials."""
-    from gateway.core.venue_plan import plan_venue
     from gateway.ops.logs import configure_logging
     from gateway.server.process import run_loop
-    from gateway.server.venue_host import run_venue
+    from gateway.venue_server.host import run_venue
+    from gateway.venue_server.plan import plan_venue
 
     plan = plan_venue(load_config(config))
     configure_logging(plan.config.gateway.log_format)

@@ -7,10 +7,10 @@ from typing import Any, Final, TypeVar, get_args, get_origin
 
 from msgspec import NODEFAULT, Struct, structs
 
-from gateway.config.forms import NAMED, Form, Unfit
 from gateway.config.mistake import Keys, Mistake, nearest, spell
-from gateway.config.schema import Key, form_of, is_table, keys_of, name_form
+from gateway.config.schema import Key, is_table, keys_of, name_type_of, value_type_of
 from gateway.config.settings import Config, GatewaySettings, SessionSettings
+from gateway.config.value_types import NAMED, Unfit, ValueType
 from gateway.rules.parameters import ClassRules, ClassTable
 
 MAX_ITEMS: Final = 20_000  # in one list or table
@@ -43,7 +43,7 @@ def read_table(table: type[T], given: object, at: Keys, folder: Path, inherited:
             if table is Config:
                 header = "[[sessions]]" if name == "sessions" else f"[{name}]"
                 raise Mistake((name,), f"is missing. Add a {header} table with a comp_id")
-            raise Mistake((*at, name), f"is missing. Add it: {form_of(key.kind, key).wanted}")
+            raise Mistake((*at, name), f"is missing. Add it: {value_type_of(key.kind, key).wanted}")
     return table(**values)
 
 
@@ -51,21 +51,21 @@ def _read(kind: Any, key: Key, value: object, at: Keys, folder: Path, inherited:
     if kind is ClassTable:
         return _classes(value, at, folder)
     if is_table(kind):
-        if key.form == "switch" and not isinstance(value, dict):
+        if key.value_type == "switch" and not isinstance(value, dict):
             if not isinstance(value, bool):
                 raise Mistake(at, f"must be true, false or a table of {' and '.join(keys_of(kind))}")
             return kind() if value else None
-        if key.form == "time or table" and not isinstance(value, dict):
+        if key.value_type == "time or table" and not isinstance(value, dict):
             return kind(_read(keys_of(kind)["at"].kind, keys_of(kind)["at"], value, at, folder))
         return read_table(kind, value, at, folder, inherited)
     container = get_origin(kind)
     if container is dict:
-        by_root = key.form == "by root"
+        by_root = key.value_type == "by root"
         if by_root and not isinstance(value, dict):
             return {"default": _read(int, key, value, at, folder)}
         if get_args(kind)[1] is object:
             return _entries(value, at)
-        named = _named(value, at, name_form(key), with_default=by_root)
+        named = _named(value, at, name_type_of(key), with_default=by_root)
         return {name: _read(get_args(kind)[1], key, item, place, folder) for name, item, place in named}
     if container in (tuple, frozenset):
         item_kind = get_args(kind)[0]
@@ -74,17 +74,17 @@ def _read(kind: Any, key: Key, value: object, at: Keys, folder: Path, inherited:
             raise Mistake(at, f"must be a list. {remedy}")
         _check_length(len(value), at)
         return container(_read(item_kind, key, item, (*at, index), folder) for index, item in enumerate(value))
-    result = _single(form_of(kind, key), value, at)
+    result = _single(value_type_of(kind, key), value, at)
     return folder / result if kind is Path else result
 
 
-def _single(form: Form, value: object, at: Keys, subject: str = "") -> Any:
+def _single(value_type: ValueType, value: object, at: Keys, subject: str = "") -> Any:
     try:
-        return form.read(value)
+        return value_type.read(value)
     except (Unfit, ValueError) as error:
         # A library's ValueError may quote the value.
         detail = f"; {error}" if isinstance(error, Unfit) and str(error) else ""
-        raise Mistake(at, f"{subject}must be {form.wanted}{detail}") from None
+        raise Mistake(at, f"{subject}must be {value_type.wanted}{detail}") from None
 
 
 def _entries(given: object, at: Keys) -> dict[str, Any]:
@@ -99,12 +99,12 @@ def _check_length(length: int, at: Keys) -> None:
         raise Mistake(at, f"has {length:,} entries. Keep it to {MAX_ITEMS:,}")
 
 
-def _named(given: object, at: Keys, form: Form, with_default: bool) -> Iterator[tuple[str, object, Keys]]:
+def _named(given: object, at: Keys, value_type: ValueType, with_default: bool) -> Iterator[tuple[str, object, Keys]]:
     seen: dict[str, Keys] = {}
     for written, value in _entries(given, at).items():
         place = (*at, written)
         is_default = with_default and written.lower() == "default"
-        name = "default" if is_default else _single(form, written, place, "the key ")
+        name = "default" if is_default else _single(value_type, written, place, "the key ")
         if name in seen:
             raise Mistake(place, f"is the same as {spell(seen[name])}. Keep one of them")
         seen[name] = place

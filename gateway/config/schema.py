@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from msgspec import NODEFAULT, Struct, structs
 
-from gateway.config import forms
-from gateway.config.forms import Form
+from gateway.config import value_types
 from gateway.config.settings import Config
+from gateway.config.value_types import ValueType
 
 
 class Key(NamedTuple):
@@ -16,7 +16,7 @@ class Key(NamedTuple):
     kind: Any  # its type, less `| None`
     default: Any  # NODEFAULT if there is none
     meaning: str = ""
-    form: str = ""
+    value_type: str = ""
     bounds: tuple[int, int] | None = None
 
 
@@ -43,20 +43,20 @@ def keys_of(table: type[Struct]) -> dict[str, Key]:
 
 
 def is_table(kind: Any) -> bool:
-    return isinstance(kind, type) and issubclass(kind, Struct) and kind not in forms.BY_TYPE
+    return isinstance(kind, type) and issubclass(kind, Struct) and kind not in value_types.BY_TYPE
 
 
-def form_of(kind: Any, key: Key) -> Form:
-    """The form of a single value of `key`: the whole of it, or an item if it is a list or a table."""
+def value_type_of(kind: Any, key: Key) -> ValueType:
+    """The type of a single value of `key`: the whole of it, or an item if it is a list or a table."""
     if key.bounds:
-        return forms.real(*key.bounds) if kind is float else forms.whole(*key.bounds)
-    if key.form:
-        return forms.NAMED[key.form]
+        return value_types.real(*key.bounds) if kind is float else value_types.whole(*key.bounds)
+    if key.value_type:
+        return value_types.NAMED[key.value_type]
     if get_origin(kind) is Literal:
-        return forms.choice({option: option for option in get_args(kind)})
-    return forms.BY_TYPE[kind]
+        return value_types.choice({option: option for option in get_args(kind)})
+    return value_types.BY_TYPE[kind]
 
 
-def name_form(key: Key) -> Form:
-    """The form of the names in a table such as [firms], whose keys the user chooses."""
-    return forms.NAMED["root" if key.form == "by root" else key.form or "name"]
+def name_type_of(key: Key) -> ValueType:
+    """The type of the names in a table such as [firms], whose keys the user chooses."""
+    return value_types.NAMED["root" if key.value_type == "by root" else key.value_type or "name"]

@@ -1,7 +1,8 @@
 """A config file after validation. Fields are named as their keys are; paths are absolute.
 
-A key is `Annotated[type, meaning, form, (low, high)]`. The form names an entry of `forms.NAMED`, and is needed only
-where the type does not say enough; the range is for numbers. The loader and the reference page both read these.
+A key is `Annotated[type, meaning, value type, (low, high)]`. The value type names an entry of `value_types.NAMED`, and
+is needed only where the Python type does not say enough; the range is for numbers. The loader and the reference page
+both read these.
 """
 
 from datetime import date, time

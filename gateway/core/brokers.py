@@ -6,12 +6,12 @@ from gateway.domain.errors import Refusal
 from gateway.domain.note import printable
 from gateway.domain.reasons import Reason
 from gateway.engine.engine import Engine
-from gateway.fix import msgtypes, tags
-from gateway.fix.message import Message
-from gateway.fix.session import Session
+from gateway.fix.codec import msgtypes, tags
+from gateway.fix.codec.message import Message
+from gateway.fix.session.machine import Session
 
 
-class BrokerDesk:
+class BrokerSessions:
     def __init__(self, engine: Engine, settle: Callable[[], None] | None) -> None:
         """`settle` lets a built-in venue answer, so that the next message meets the book as it then is."""
         self._engine = engine

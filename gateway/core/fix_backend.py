@@ -7,13 +7,12 @@ from gateway.domain.note import printable
 from gateway.domain.order import FILLED, Order, Terms
 from gateway.domain.reasons import Reason
 from gateway.engine.engine import Engine
-from gateway.fix import backend, msgtypes, tags
-from gateway.fix.codec import pairs
-from gateway.fix.dialect import order_request, read_execution
-from gateway.fix.message import Message
-from gateway.fix.profile import Profile
-from gateway.fix.session import Session
-from gateway.fix.step import Step
+from gateway.fix.codec import msgtypes, pairs, tags
+from gateway.fix.codec.message import Message
+from gateway.fix.dialect import backend, order_request, read_execution
+from gateway.fix.session.machine import Session
+from gateway.fix.session.profile import Profile
+from gateway.fix.session.step import Step
 
 _REFUSALS: Final = {
     **dict.fromkeys((msgtypes.NEW_ORDER, msgtypes.REPLACE, msgtypes.CANCEL), Event.REFUSED),

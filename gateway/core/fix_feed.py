@@ -7,14 +7,14 @@ from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.note import printable
 from gateway.domain.update import Update
 from gateway.engine.engine import Engine
-from gateway.fix import msgtypes, tags
-from gateway.fix.codec import read_increments, read_snapshot
-from gateway.fix.disconnect import Disconnect
-from gateway.fix.marketdata import read_status, subscription
-from gateway.fix.message import Message
-from gateway.fix.profile import Profile
-from gateway.fix.session import Session
-from gateway.fix.timestamps import parse_timestamp
+from gateway.fix.codec import msgtypes, tags
+from gateway.fix.codec.message import Message
+from gateway.fix.codec.timestamps import parse_timestamp
+from gateway.fix.dialect import read_increments, read_snapshot
+from gateway.fix.dialect.marketdata import read_status, subscription
+from gateway.fix.session.disconnect import Disconnect
+from gateway.fix.session.machine import Session
+from gateway.fix.session.profile import Profile
 
 _REFUSALS: Final = (msgtypes.MARKET_DATA_REJECT, msgtypes.REJECT, msgtypes.BUSINESS_REJECT)
 _READERS: Final = {msgtypes.INCREMENT: read_increments, msgtypes.SNAPSHOT: read_snapshot}

@@ -5,11 +5,11 @@ from typing import Final
 
 from gateway.config.secrets import password_checker
 from gateway.config.settings import Config, SessionSettings
-from gateway.core.brokers import BrokerDesk
+from gateway.core.brokers import BrokerSessions
 from gateway.core.builtin_backend import BuiltInBackend
-from gateway.core.doorman import Door
 from gateway.core.fix_backend import FixBackend
 from gateway.core.fix_feed import FixFeed
+from gateway.core.logons import AllowedLogon
 from gateway.core.node import Node
 from gateway.core.profiles import BACKEND, FEED, accepted_profile, dialled_profile
 from gateway.core.reload import check_reloadable, policy_of
@@ -20,8 +20,8 @@ from gateway.domain.update import Update
 from gateway.engine.broker import Broker
 from gateway.engine.engine import Engine
 from gateway.engine.facts import KillScope
-from gateway.fix.disconnect import Disconnect
-from gateway.fix.session import Session
+from gateway.fix.session.disconnect import Disconnect
+from gateway.fix.session.machine import Session
 from gateway.market.nbbo import Market
 from gateway.store.journal import Journal
 from gateway.store.records import ConfigFact, Record
@@ -52,7 +52,7 @@ class Gateway(Node):
             roots = subscribed_roots(config) or ["*"]
             self.fix_feed = FixFeed(dialled_profile(config, feed), self.engine, roots, feed.max_lag_ms)
             self.sessions[FEED] = self.fix_feed.session
-        self._desk = BrokerDesk(self.engine, self.builtin.settle if self.builtin else None)
+        self._broker_sessions = BrokerSessions(self.engine, self.builtin.settle if self.builtin else None)
         self._new_config: ConfigFact | None = None
         self._recover()
 
@@ -125,7 +125,7 @@ class Gateway(Node):
         """Log the brokers out. Their cancels on disconnect still need the backend."""
         with self.turn(now):
             self.stopping = True
-            self.doorman.refuse_all(Disconnect.SHUTDOWN, "the gateway is stopping")
+            self.logons.refuse_all(Disconnect.SHUTDOWN, "the gateway is stopping")
             for broker in self.engine.brokers.values():
                 self.sessions[broker.name].logout(Disconnect.SHUTDOWN, "the gateway is stopping")
 
@@ -163,7 +163,7 @@ class Gateway(Node):
             self._version_config("at start")
             engine.resume()
             for broker in engine.brokers.values():
-                if broker.name.encode() not in self.doorman.doors:
+                if broker.name.encode() not in self.logons.allowed:
                     self._retire(broker)
                 engine.cancel_on_disconnect(broker)
             if self.builtin:
@@ -210,12 +210,12 @@ class Gateway(Node):
                 )
 
     def _add_session(self, settings: SessionSettings) -> None:
-        session = Session(accepted_profile(self.settings, settings), self.step, self._desk)
+        session = Session(accepted_profile(self.settings, settings), self.step, self._broker_sessions)
         self.sessions[settings.comp_id] = session
         self.engine.brokers[settings.comp_id] = Broker(settings, session)
 
     def _configure_sessions(self) -> None:
-        before, self.doorman.doors = self.doorman.doors, {}
+        before, self.logons.allowed = self.logons.allowed, {}
         for settings in self.config.sessions:
             if settings.comp_id not in self.sessions:
                 self._add_session(settings)
@@ -223,8 +223,8 @@ class Gateway(Node):
             session = self.sessions[settings.comp_id]
             session.configure(accepted_profile(self.settings, settings))
             self.engine.brokers[settings.comp_id].rights = settings
-            self.doorman.doors[settings.comp_id.encode()] = Door.to(session, settings)
-        for name in sorted(before.keys() - self.doorman.doors.keys()):
+            self.logons.allowed[settings.comp_id.encode()] = AllowedLogon.of(session, settings)
+        for name in sorted(before.keys() - self.logons.allowed.keys()):
             self._retire(self.engine.brokers[name.decode()])
 
     def _retire(self, broker: Broker) -> None:

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from typing import Final
 
 from gateway.config.settings import GatewaySettings
-from gateway.core.doorman import Doorman
+from gateway.core.logons import Logons
 from gateway.domain.clock import MILLISECOND
 from gateway.domain.note import Note
 from gateway.fix.codec import Decoder
-from gateway.fix.disconnect import Disconnect
-from gateway.fix.link import Link, Transport
-from gateway.fix.session import Session
-from gateway.fix.step import Step
+from gateway.fix.session.disconnect import Disconnect
+from gateway.fix.session.link import Link, Transport
+from gateway.fix.session.machine import Session
+from gateway.fix.session.step import Step
 from gateway.store.journal import Journal
 from gateway.store.records import Record
 
@@ -30,7 +30,7 @@ class Node(ABC):
         self.step = Step(journal, now)
         self.step.notes += journal.state.notes
         self.sessions: dict[str, Session] = {}
-        self.doorman = Doorman(self.step, settings)
+        self.logons = Logons(self.step, settings)
         self.observers: list[Callable[[Record], None]] = []  # told of each record; they must not keep its orders
         self.stopping = False
         self.in_step = False  # still true after an exception that left a step unfinished
@@ -82,9 +82,9 @@ class Node(ABC):
         link = Link(transport, self._decoder(), now, host, names)
         with self.turn(now):
             if self.accepting:
-                self.doorman.admit(link)
+                self.logons.admit(link)
             else:
-                self.doorman.refuse(link, self._closed_because(), self.journal.failed or "the gateway is stopping")
+                self.logons.refuse(link, self._closed_because(), self.journal.failed or "the gateway is stopping")
         return link
 
     def dial(self, name: str, transport: Transport, now: int) -> Link:
@@ -106,12 +106,12 @@ class Node(ABC):
         if link.session is not None:
             link.session.receive(messages)
         elif link.ended is None:
-            self.doorman.receive(link, messages)
+            self.logons.receive(link, messages)
         self._commit()
 
     def closed(self, link: Link, now: int) -> None:
         with self.turn(now):
-            self.doorman.waiting.pop(link, None)
+            self.logons.waiting.pop(link, None)
             link.discard_output()
             if link.session is not None:
                 link.session.drop(Disconnect.CONNECTION_LOST)
@@ -121,7 +121,7 @@ class Node(ABC):
             if not now < self._sessions_due <= now + _SESSION_TICK:
                 self._sessions_due = now + _SESSION_TICK
                 self.journal.retry()
-                self.doorman.tick()
+                self.logons.tick()
                 for session in self.sessions.values():
                     session.tick()
             self._tick()
@@ -140,7 +140,7 @@ class Node(ABC):
 
     def drop_links(self, reason: Disconnect, detail: str) -> None:
         """Within a step: close every connection at once, and send nothing that is still waiting."""
-        self.doorman.refuse_all(reason, detail)
+        self.logons.refuse_all(reason, detail)
         for session in self.sessions.values():
             session.drop(reason, detail)
         for link in dict.fromkeys((*self.step.links, *(link for _, link, _, _ in self._gate))):

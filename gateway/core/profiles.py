@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from gateway.config.secrets import secret_from_env
 from gateway.config.settings import Config, Dialled, GatewaySettings, Rollover, SessionSettings, VenueSettings
 from gateway.domain.clock import SECOND
-from gateway.fix.profile import Profile
+from gateway.fix.session.profile import Profile
 
 BACKEND: Final = "(backend)"
 FEED: Final = "(feed)"

@@ -6,7 +6,7 @@ from gateway.domain.clock import SECOND
 from gateway.domain.errors import Refusal
 from gateway.domain.order import Order
 from gateway.domain.reasons import Reason
-from gateway.fix.outbound import Outbound
+from gateway.fix.session.outbound import Outbound
 from gateway.rules.permissions import SessionRights
 
 MAX_IDS_A_DAY: Final = 20_000_000

@@ -29,7 +29,7 @@ from gateway.engine.stops import Stops
 from gateway.engine.sweeps import Sweeps
 from gateway.engine.trades import Trades
 from gateway.engine.watch import Watch
-from gateway.fix.step import Step
+from gateway.fix.session.step import Step
 from gateway.market.nbbo import Market
 
 _EXPIRIES_A_STEP: Final = 500

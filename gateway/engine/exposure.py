@@ -12,7 +12,7 @@ from gateway.domain.price import MAX_AMOUNT, MULTIPLIER
 from gateway.domain.reasons import Reason
 from gateway.engine.facts import Tally
 from gateway.engine.ledger import Ledger
-from gateway.fix.step import Step
+from gateway.fix.session.step import Step
 from gateway.rules.limits import Position, Usage, check_exposure
 from gateway.rules.permissions import DuplicateGuard, FirmLimits
 

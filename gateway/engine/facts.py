@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from gateway.domain.decision import Decision
 from gateway.domain.order import Fill, Order
-from gateway.fix.quotes import RejectedEntry
+from gateway.fix.dialect.quotes import RejectedEntry
 
 KillScope = Literal["all", "firm", "session", "class"]
 

@@ -12,7 +12,7 @@ from gateway.domain.order import Terms
 from gateway.domain.reasons import Reason
 from gateway.domain.series import Series
 from gateway.engine.policy import Policy
-from gateway.fix.timestamps import parse_date, parse_timestamp
+from gateway.fix.codec.timestamps import parse_date, parse_timestamp
 from gateway.rules.parameters import ClassRules
 
 _CLOSES: Final = (time(16, 0), time(16, 15))

@@ -7,8 +7,8 @@ from gateway.domain.errors import Refusal
 from gateway.domain.order import CANCELLED, FILLED, REJECTED, Cancellation, Order, Replacement
 from gateway.domain.reasons import Reason
 from gateway.engine.broker import Broker
-from gateway.fix import reports
-from gateway.fix.rejects import text_field
+from gateway.fix.codec.text import text_field
+from gateway.fix.dialect import reports
 from gateway.rules.protections import UNCHANGED, Verdict
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from gateway.domain.errors import Refusal
 from gateway.domain.note import Note, printable
 from gateway.domain.order import CANCELLED, CANCELLING, EXPIRED, PLACING, REPLACING, Order, Terms, split_cl_ord_id
 from gateway.domain.reasons import Reason
-from gateway.fix import reports
+from gateway.fix.dialect import reports
 
 if TYPE_CHECKING:
     from gateway.engine.engine import Engine

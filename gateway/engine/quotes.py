@@ -11,10 +11,11 @@ from gateway.domain.reasons import Reason
 from gateway.domain.series import ROOT, Series, parse_osi
 from gateway.engine.broker import Broker
 from gateway.engine.facts import Batch
-from gateway.fix import msgtypes, quotes, tags
-from gateway.fix.instrument import MAX_ROOT
-from gateway.fix.message import Message
-from gateway.fix.orders import MAX_ID, Fields, is_zero, read_order_series, read_price, read_quantity
+from gateway.fix.codec import msgtypes, tags
+from gateway.fix.codec.message import Message
+from gateway.fix.dialect import quotes
+from gateway.fix.dialect.instrument import MAX_ROOT
+from gateway.fix.dialect.orders import MAX_ID, Fields, is_zero, read_order_series, read_price, read_quantity
 
 if TYPE_CHECKING:
     from gateway.engine.engine import Engine

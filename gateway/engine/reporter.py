@@ -3,11 +3,11 @@
 from gateway.domain.order import Order
 from gateway.domain.reasons import Reason
 from gateway.engine.broker import Broker
-from gateway.fix import msgtypes, reports
-from gateway.fix.dialect import execution_report
-from gateway.fix.orders import Fields, merge_custom, read_reply_route
-from gateway.fix.rejects import text_field
-from gateway.fix.step import Step
+from gateway.fix.codec import msgtypes
+from gateway.fix.codec.text import text_field
+from gateway.fix.dialect import execution_report, reports
+from gateway.fix.dialect.orders import Fields, merge_custom, read_reply_route
+from gateway.fix.session.step import Step
 
 
 class Reporter:

@@ -9,9 +9,9 @@ from gateway.domain.order import REJECTED, Cancellation, Order, Replacement, Ter
 from gateway.domain.reasons import Reason
 from gateway.domain.series import ROOT, parse_osi
 from gateway.engine.broker import MAX_IDS_A_DAY, Broker
-from gateway.fix import msgtypes, reports, tags
-from gateway.fix.dialect import read_order
-from gateway.fix.orders import (
+from gateway.fix.codec import msgtypes, tags
+from gateway.fix.dialect import read_order, reports
+from gateway.fix.dialect.orders import (
     BUY,
     MAX_ID,
     SELL,

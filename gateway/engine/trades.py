@@ -7,7 +7,7 @@ from gateway.domain.note import Note, printable
 from gateway.domain.order import CANCELLED, FILLED, Fill, Order
 from gateway.domain.price import MAX_AMOUNT, format_price
 from gateway.domain.reasons import Reason
-from gateway.fix import reports
+from gateway.fix.dialect import reports
 from gateway.rules.protections import beyond
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from gateway.ops.api.guard import MAX_BODY, admin_token, guard
 from gateway.ops.api.routes import AdminApi
 from gateway.ops.console import console_routes
 from gateway.ops.host import Host
-from gateway.ops.metrics import MetricsEndpoint
+from gateway.ops.metrics.endpoint import MetricsEndpoint
 
 _MAX_LINE: Final = 8190  # of the request line, and of each header
 _HEADERS: Final = {

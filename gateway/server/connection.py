@@ -1,21 +1,28 @@
 """One socket, joined to a link of the core."""
 
 import asyncio
-from typing import TYPE_CHECKING, Final, cast
+from typing import Final, Protocol, cast
 
-from gateway.fix.link import Link
-
-if TYPE_CHECKING:
-    from gateway.server.driver import Driver
+from gateway.fix.session.link import Link
 
 _SLICE: Final = 64 << 10  # of one connection's bytes, before the others get a turn
 _LINGER_S: Final = 2.0
 
 
+class Listener(Protocol):
+    """Told what happens on a connection."""
+
+    def connected(self, connection: "Connection", session: str, host: str, names: frozenset[str]) -> Link | None: ...
+
+    def received(self, link: Link, data: bytes) -> None: ...
+
+    def disconnected(self, connection: "Connection", link: Link) -> None: ...
+
+
 class Connection(asyncio.Protocol):
     """`session` names the initiator session that it was dialled for; without it, the peer must log on."""
 
-    def __init__(self, driver: "Driver", session: str = "") -> None:
+    def __init__(self, driver: Listener, session: str = "") -> None:
         self._driver = driver
         self._session = session
         self._closing = False

@@ -9,7 +9,7 @@ from typing import Final, TypeVar
 from gateway.core.node import Node
 from gateway.domain.clock import MILLISECOND, NEVER, SECOND
 from gateway.domain.histogram import LATENCY_BOUNDS, Histogram
-from gateway.fix.link import Link
+from gateway.fix.session.link import Link
 from gateway.server.connection import Connection
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ class Driver:
         self._busy_poll = node.settings.busy_poll_us * 1000
         self._poll_until = 0
         self._password_checks = ThreadPoolExecutor(1, "passwords")
-        node.doorman.verify = self._verify
+        node.logons.verify = self._verify
         self._arm(time_ns())
 
     def run(self, step: Callable[[int], T]) -> T:

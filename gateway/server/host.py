@@ -17,10 +17,10 @@ from gateway.server.driver import Halted
 from gateway.server.durability import GroupCommit
 from gateway.server.links import cannot_listen
 from gateway.server.process import raise_open_file_limit, shorten_collections
-from gateway.server.replication.mark import leave_group
 from gateway.server.service import Service
 from gateway.store.disk import FileDisk
 from gateway.store.journal import Journal
+from gateway.store.membership import leave_group
 
 _log: Final = logging.getLogger("gateway")
 _DURABLE_WITHIN_S: Final = 5.0

@@ -13,7 +13,7 @@ from gateway.config.tls import client_context, server_context
 from gateway.domain.errors import UserError
 from gateway.server.connection import Connection
 from gateway.server.driver import Driver
-from gateway.server.porch import TlsPorch
+from gateway.server.tls_handshakes import TlsHandshakes
 
 _log: Final = logging.getLogger("gateway")
 _FIRST_RETRY_S: Final = 0.1
@@ -29,7 +29,7 @@ def cannot_listen(address: Address, key: str, error: OSError) -> UserError:
 async def listen(driver: Driver, settings: GatewaySettings) -> asyncio.Server:
     accept: Callable[[], asyncio.Protocol] = partial(Connection, driver)
     if settings.tls:
-        accept = TlsPorch(driver, server_context(settings.tls), settings).accept
+        accept = TlsHandshakes(driver, server_context(settings.tls), settings).accept
     try:
         return await asyncio.get_running_loop().create_server(accept, *settings.listen, backlog=1024)
     except OSError as error:

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from gateway.domain.note import Note
 from gateway.engine.facts import Changes
-from gateway.fix.step import SessionFact
+from gateway.fix.session.history import SessionFact
 from gateway.rules.parameters import ClassTable
 from gateway.venue.resting import Resting
 

@@ -7,7 +7,7 @@ from msgspec.msgpack import Decoder
 
 from gateway.domain.note import Note
 from gateway.engine.facts import EngineState
-from gateway.fix.step import SessionFact
+from gateway.fix.session.history import SessionFact
 from gateway.store.disk import Disk
 from gateway.store.index import Ids, Index, IndexPart
 from gateway.store.records import Record

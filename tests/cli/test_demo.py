@@ -38,8 +38,7 @@ def test_the_story_plays_out_within_80_columns_and_leaves_nothing_behind(tmp_pat
 
 def test_it_fails_if_the_gateway_does_not_protect_the_order(tmp_path):
     sabotage = (
-        "import gateway.rules.protections as p, gateway.sim.demo_stage as s\n"
-        "p.is_wide = lambda *_: False\ns.ANSWER_S = 1"
+        "import gateway.rules.protections as p, gateway.demo.stage as s\np.is_wide = lambda *_: False\ns.ANSWER_S = 1"
     )
     with patched(sabotage, folder=tmp_path) as process:
         out, err = process.communicate(timeout=60)
@@ -65,7 +64,7 @@ def test_serve_prints_addresses_that_work_and_stops_on_ctrl_c(tmp_path):
 
 def test_serve_starts_afresh_when_its_journal_is_full(tmp_path):
     with patched(
-        "import gateway.server.demo as d\nd.MAX_JOURNAL_BYTES = 9000", "--serve", "--quiet", folder=tmp_path
+        "import gateway.demo.host as d\nd.MAX_JOURNAL_BYTES = 9000", "--serve", "--quiet", folder=tmp_path
     ) as process:
         try:
             restarts = (line for line in process.stdout if "started afresh" in line)

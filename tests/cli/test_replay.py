@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pytest
 
-from gateway.sim.replay.order_csv import COLUMNS
-from gateway.sim.replay.run import Plan, run_replay
+from gateway.replay.order_csv import COLUMNS
+from gateway.replay.run import Plan, run_replay
 from tests.support.generated_docs import assert_generated
 from tests.support.outside import need_data, need_module, need_program
 from tests.support.processes import COMMAND, environment, gateway

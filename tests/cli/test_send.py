@@ -73,7 +73,7 @@ def test_every_term_reaches_the_wire_with_no_config(starter, capsys):
 
 
 def test_a_refused_logon_and_a_closed_port_are_told_apart(starter, monkeypatch):
-    monkeypatch.setattr("gateway.sim.client._REDIAL_S", 0)
+    monkeypatch.setattr("gateway.client.connection._REDIAL_S", 0)
     with pytest.raises(UserError, match="did not accept the logon of NOBODY"):
         send(f"buy 1 '{CALL}' --session NOBODY --connect {address_in(starter)}")
     with pytest.raises(UserError, match="nothing is listening"):
@@ -81,7 +81,7 @@ def test_a_refused_logon_and_a_closed_port_are_told_apart(starter, monkeypatch):
 
 
 def test_it_waits_for_a_gateway_that_is_still_starting(tmp_path, monkeypatch):
-    monkeypatch.setattr("gateway.sim.client._REDIALS", 95)  # for a busy machine
+    monkeypatch.setattr("gateway.client.connection._REDIALS", 95)  # for a busy machine
     path = write_starter(tmp_path)
     with Server(tmp_path / "log", "run", "--config", path):
         assert send("sell 5 XYZ 2035-06-15 50 call --limit 1.10 --wait 0", "--config", path) == 0

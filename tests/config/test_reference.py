@@ -8,7 +8,7 @@ import pytest
 from msgspec import NODEFAULT
 
 from gateway.config.crosscheck import FEED_KEYS
-from gateway.config.schema import form_of, is_table, keys_of, name_form
+from gateway.config.schema import is_table, keys_of, name_type_of, value_type_of
 from gateway.config.settings import Config, FeedSettings, Rollover, Tls
 from gateway.rules.parameters import ClassRules, ClassTable
 from gateway.rules.permissions import Limits
@@ -29,21 +29,21 @@ def values_of(key):
     container, items = get_origin(key.kind), get_args(key.kind)
     if table := nested(key):
         link = f"[a table](#{SHARED[table].lower().replace(' ', '-')})" if table in SHARED else "a table"
-        before = {"switch": "true, false or ", "time or table": 'a time such as "17:00", or '}.get(key.form, "")
+        before = {"switch": "true, false or ", "time or table": 'a time such as "17:00", or '}.get(key.value_type, "")
         return before + link + (" for each name" if container is dict else "")
-    if key.form == "by root":
-        return f"{form_of(int, key).wanted}, or a table of them by root, where `default` covers the rest"
+    if key.value_type == "by root":
+        return f"{value_type_of(int, key).wanted}, or a table of them by root, where `default` covers the rest"
     if container is dict:
-        return f"a table of {form_of(items[1], key).wanted}"
+        return f"a table of {value_type_of(items[1], key).wanted}"
     if container in (tuple, frozenset):
-        return f"a list, each {form_of(items[0], key).wanted}"
-    return form_of(key.kind, key).wanted
+        return f"a list, each {value_type_of(items[0], key).wanted}"
+    return value_type_of(key.kind, key).wanted
 
 
 def default_text(key):
     if get_origin(key.kind) in (tuple, frozenset):
-        return f"[{', '.join(map(form_of(get_args(key.kind)[0], key).show, sorted(key.default)))}]"
-    return form_of(key.kind, key).show(key.default)
+        return f"[{', '.join(map(value_type_of(get_args(key.kind)[0], key).show, sorted(key.default)))}]"
+    return value_type_of(key.kind, key).show(key.default)
 
 
 def default_of(key):
@@ -76,7 +76,7 @@ def sections():
         if get_origin(key.kind) is tuple:
             header = f"[{header}]"
         elif get_origin(key.kind) is dict:
-            header, intro = f"[{key.name}.NAME]", f"{intro} NAME is {name_form(key).wanted}."
+            header, intro = f"[{key.name}.NAME]", f"{intro} NAME is {name_type_of(key).wanted}."
         elif key.kind is ClassTable:
             header = f"[{key.name}.ROOT]"
         yield section(f"`{header}`", intro, nested(key))
@@ -99,7 +99,7 @@ def test_the_manual_lists_every_key():
 @pytest.mark.parametrize("key", list(single_keys()))
 def test_a_default_as_the_manual_writes_it_reads_back_the_same(key):
     written = tomllib.loads(f"key = {default_text(key)}", parse_float=Decimal)["key"]
-    assert form_of(key.kind, key).read(written) == key.default
+    assert value_type_of(key.kind, key).read(written) == key.default
 
 
 def test_a_stale_page_fails_until_it_is_rewritten(tmp_path, monkeypatch):

@@ -6,8 +6,8 @@ import sys
 import yaml
 
 from gateway.config.load import load_config
-from gateway.fix.disconnect import Disconnect
-from gateway.ops.metrics_catalog import OF_THE_CENSUS, OF_THE_GATEWAY, OF_THE_HOST
+from gateway.fix.session.disconnect import Disconnect
+from gateway.ops.metrics.catalog import OF_THE_CENSUS, OF_THE_GATEWAY, OF_THE_HOST
 from tests.support.outside import ROOT, need_program
 
 DEPLOY = ROOT / "deploy"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gateway.core.profiles import BACKEND
 from gateway.domain.backend import Event, VenueOrder
 from gateway.domain.price import format_average, format_price, parse_price
-from gateway.fix.instrument import read_series
+from gateway.fix.dialect.instrument import read_series
 from gateway.rules.parameters import ClassRules
 from gateway.venue.exchange import Exchange
 from tests.simulator.peer import Peer

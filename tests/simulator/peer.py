@@ -1,8 +1,8 @@
 """A small FIX session of the simulator's own, so that the gateway's is not judged by itself."""
 
 from gateway.fix.codec import Decoder, frame
-from gateway.fix.message import Message
-from gateway.fix.timestamps import format_timestamp
+from gateway.fix.codec.message import Message
+from gateway.fix.codec.timestamps import format_timestamp
 from tests.simulator.network import MILLISECOND, Wire
 
 SESSION_TYPES = {bytes([kind]) for kind in b"012345A"}

@@ -8,8 +8,8 @@ from gateway.config.load import parse_config
 from gateway.core.gateway import Gateway
 from gateway.domain.order import Terms
 from gateway.domain.price import parse_price
-from gateway.sim.disk import MemoryDisk
 from gateway.store.journal import Journal
+from gateway.store.memory_disk import MemoryDisk
 from tests.simulator import checks
 from tests.simulator.backend import Backend
 from tests.simulator.broker import Broker

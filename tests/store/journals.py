@@ -1,7 +1,7 @@
 """What the journal's tests share."""
 
-from gateway.sim.disk import MemoryDisk
 from gateway.store.journal import Journal
+from gateway.store.memory_disk import MemoryDisk
 from gateway.store.segment import Scan
 from tests.support.rig import Rig
 

@@ -10,15 +10,15 @@ from collections import Counter
 from pathlib import Path
 
 from gateway.config.load import parse_config
-from gateway.core.doorman import Door
+from gateway.core.logons import AllowedLogon
 from gateway.core.node import Node
 from gateway.core.profiles import accepted_profile
 from gateway.domain.clock import NEVER
 from gateway.domain.reasons import Reason
 from gateway.fix.codec import pairs
-from gateway.fix.session import Session
-from gateway.sim.disk import MemoryDisk
+from gateway.fix.session.machine import Session
 from gateway.store.journal import Journal
+from gateway.store.memory_disk import MemoryDisk
 from tests.support.fix_socket import SocketPeer, dial
 from tests.support.rig import SECOND, Peer, instant, stamp
 
@@ -110,7 +110,7 @@ class Echo(Node):
         for settings in config.sessions:
             session = Session(accepted_profile(config.gateway, settings), self.step, self)
             self.sessions[session.name] = session
-            self.doorman.doors[session.name.encode()] = Door.to(session, settings)
+            self.logons.allowed[session.name.encode()] = AllowedLogon.of(session, settings)
         self._open_journal()
 
     def on_message(self, session, message):

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.fix import marketdata, portable
+from gateway.fix.codec import portable
+from gateway.fix.dialect import marketdata
 from tests.support.outside import need_module
 
 PORTABLE = SimpleNamespace(
@@ -20,7 +21,8 @@ ORDER = "11=A1|55=XYZ|54=1|40=2|"
 
 @pytest.fixture
 def compiled():
-    return need_module("gateway.fix._codec")
+    codec, market_data = need_module("gateway.fix.codec._codec"), need_module("gateway.fix.dialect._marketdata")
+    return SimpleNamespace(**(vars(codec) | vars(market_data)))
 
 
 @pytest.fixture(params=["portable", "compiled"])

@@ -1,6 +1,6 @@
 """Messages that are nearly right, drawn from a `random.Random`, and the comparison of two codecs on them."""
 
-from gateway.fix import dictionary
+from gateway.fix.codec import dictionary
 from tests.support.codecs import HEADER, ORDER, PORTABLE, sealed, wire
 
 SERIES = [

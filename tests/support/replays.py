@@ -1,6 +1,6 @@
 """Small files for a replay. A row starts with its time of day on Tuesday 15 December 2026, in New York."""
 
-from gateway.sim.replay.run import Plan, run_replay
+from gateway.replay.run import Plan, run_replay
 from tests.support.rig import CALL
 
 WIDE = "10:00:00,1.95,10,3.75,10"

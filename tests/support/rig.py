@@ -18,8 +18,8 @@ import simplefix
 from gateway.config.load import parse_config
 from gateway.core.gateway import Gateway
 from gateway.core.profiles import BACKEND, FEED
-from gateway.sim.disk import MemoryDisk
 from gateway.store.journal import Journal
+from gateway.store.memory_disk import MemoryDisk
 
 SECOND = 10**9
 CALL = "XYZ   270618C00050000"

@@ -1,7 +1,7 @@
 """The venue's node in virtual time, with the rig's scripted peers as its members."""
 
-from gateway.core.venue_node import VenueNode
 from gateway.store.journal import Journal
+from gateway.venue_server.node import VenueNode
 from tests.support.rig import Rig
 
 

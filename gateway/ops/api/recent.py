@@ -10,7 +10,7 @@ from msgspec import Struct
 from gateway.domain.decision import Decision
 from gateway.domain.order import Terms
 from gateway.domain.reasons import Reason
-from gateway.ops.reports.shown import ShownDecision, ShownTerms, show_decision, show_terms, show_time
+from gateway.ops.reports.formatting import FormattedDecision, FormattedTerms, format_decision, format_terms, format_time
 from gateway.store.records import Record
 
 KEPT: Final = 50
@@ -20,8 +20,8 @@ _Step = tuple[int, list[Decision], dict[int, Terms]]
 
 class RecentDecision(Struct):
     time: str
-    decision: ShownDecision
-    terms: ShownTerms | None  # the order's, after the step
+    decision: FormattedDecision
+    terms: FormattedTerms | None  # the order's, after the step
 
 
 class RecentDecisions:
@@ -49,7 +49,7 @@ class RecentDecisions:
         steps = reversed(list(self._interventions if interventions_only else self._all))
         made = ((time, each, terms.get(each.order_id)) for time, decisions, terms in steps for each in decisions[::-1])
         for time, decision, terms in islice(made, KEPT):
-            yield RecentDecision(show_time(time), show_decision(decision), show_terms(terms) if terms else None)
+            yield RecentDecision(format_time(time), format_decision(decision), format_terms(terms) if terms else None)
 
     def _keep_interventions(self, time: int, decisions: list[Decision], terms: dict[int, Terms]) -> None:
         last = islice((decision for decision in reversed(decisions) if decision.code is not _UNCHANGED), KEPT)

@@ -15,9 +15,9 @@ from gateway.ops.api.recent import RecentDecisions
 from gateway.ops.api.status import fill_status, identity, kills_in_force
 from gateway.ops.api.targets import COLLECTIONS, check_target
 from gateway.ops.host import Host, Unavailable
-from gateway.ops.metrics_pacing import Pacer
+from gateway.ops.metrics.pacing import Pacer
 from gateway.ops.reports.explain import Query
-from gateway.ops.reports.shown import read_day
+from gateway.ops.reports.formatting import read_day
 
 _WATCH_EVERY_S: Final = 0.25
 _AWAIT_EVERY_S: Final = 0.01

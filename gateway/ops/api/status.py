@@ -15,7 +15,7 @@ from gateway.engine.broker import Broker
 from gateway.engine.drills import Drill
 from gateway.ops.api.recent import RecentDecision, RecentDecisions
 from gateway.ops.api.targets import COLLECTIONS, known_names
-from gateway.ops.reports.shown import show_price, show_time
+from gateway.ops.reports.formatting import format_time, optional_price
 from gateway.rules.limits import Usage, net_limit
 
 MAX_NAMES: Final = 200  # sessions, kill switches, and names of each kind that can be killed
@@ -53,7 +53,7 @@ def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecis
             yield
     status["targets"] = {scope: known_names(gateway, scope)[:MAX_NAMES] for scope in COLLECTIONS}
     yield
-    brokers = [each for each in engine.brokers.values() if each.orders or each.name.encode() in gateway.doorman.doors]
+    brokers = [each for each in engine.brokers.values() if each.orders or each.name.encode() in gateway.logons.allowed]
     brokers.sort(key=lambda broker: (broker.session.link is None, broker.name))
     status["sessions"] = [_session(gateway, broker) for broker in brokers[:MAX_NAMES]]
     yield
@@ -61,7 +61,7 @@ def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecis
     backend, controls, problems = gateway.sessions.get(BACKEND), engine.ledger.controls, gateway.problems
     status |= identity(gateway) | {
         "comp_id": gateway.config.gateway.comp_id,
-        "time": show_time(gateway.step.now),
+        "time": format_time(gateway.step.now),
         "config_version": controls.config_version,
         "ready": not problems,
         "problems": problems,
@@ -108,8 +108,8 @@ def _pause(gateway: Gateway, drill: Drill) -> dict[str, object]:
         "series": str(parse_osi(fact.symbol)),
         "side": "buy" if fact.buy else "sell",
         "price": format_price(fact.price),
-        "bid": show_price(nbbo.bid) if nbbo else None,
-        "ask": show_price(nbbo.ask) if nbbo else None,
+        "bid": optional_price(nbbo.bid) if nbbo else None,
+        "ask": optional_price(nbbo.ask) if nbbo else None,
         "iteration": fact.iteration,
         "orders": len(drill.members),
         "age_ms": max(gateway.step.now - drill.started, 0) // MILLISECOND,

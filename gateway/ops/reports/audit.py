@@ -10,9 +10,9 @@ import msgspec
 
 from gateway.domain.note import printable
 from gateway.domain.order import Order
-from gateway.ops.reports.asked import Asked, firms_of
 from gateway.ops.reports.fix_text import readable
-from gateway.ops.reports.shown import ShownTerms, day_span, show_decision, show_time
+from gateway.ops.reports.formatting import FormattedTerms, day_span, format_decision, format_time
+from gateway.ops.reports.request_terms import RequestTerms, firms_of
 from gateway.store.reader import JournalReader
 from gateway.store.records import ConfigFact, Record
 from gateway.tabular.writing import safe_cell
@@ -24,7 +24,7 @@ COLUMNS: Final = (
 )
 # The notes that an operator's action leaves, and warnings that a limit is nearly used up.
 _TOPICS: Final = frozenset(("kill", "resume", "config", "handover", "sequence", "limit"))
-_NO_TERMS: Final = ShownTerms()
+_NO_TERMS: Final = FormattedTerms()
 _WHOLE: Final = 1 << 30
 Row = dict[str, object]
 
@@ -73,7 +73,7 @@ def write_json_lines(rows: Iterable[Row], out: TextIO) -> int:
 def write_fix(reader: JournalReader, day: date, session: str | None, out: TextIO) -> int:
     span = day_span(day)
     lines = (
-        f"{show_time(record.time)} {fact.name} {direction} {printable(readable(raw), _WHOLE)}"
+        f"{format_time(record.time)} {fact.name} {direction} {printable(readable(raw), _WHOLE)}"
         for segment in _segments(reader, span)
         for record in reader.records(segment, [(session or "").encode(errors="replace")])
         if record.time in span
@@ -100,7 +100,7 @@ def _segments(reader: JournalReader, span: range) -> list[int]:
 
 
 def _in_force(config: ConfigFact, moment: int) -> Row:
-    row: Row = {"time": show_time(moment), "kind": "config", "subject": f"version {config.version}"}
+    row: Row = {"time": format_time(moment), "kind": "config", "subject": f"version {config.version}"}
     text = f"in force as the day began, SHA-256 {config.digest}"
     return row | {"text": text, "config_version": config.version, "settings": config.text}
 
@@ -108,7 +108,12 @@ def _in_force(config: ConfigFact, moment: int) -> Row:
 def _actions(record: Record, config: ConfigFact) -> Iterator[Row]:
     for note in record.notes:
         if note.topic in _TOPICS:
-            row: Row = {"time": show_time(record.time), "kind": note.topic, "subject": note.subject, "text": note.text}
+            row: Row = {
+                "time": format_time(record.time),
+                "kind": note.topic,
+                "subject": note.subject,
+                "text": note.text,
+            }
             row["config_version"] = config.version
             yield row | {"settings": config.text} if record.config and note.topic == "config" else row
 
@@ -116,7 +121,7 @@ def _actions(record: Record, config: ConfigFact) -> Iterator[Row]:
 def _decisions(record: Record, orders: dict[int, Order], firms: dict[str, str], session: str | None) -> Iterator[Row]:
     if record.engine is None or not record.engine.decisions:
         return
-    time, asked = show_time(record.time), Asked(record)
+    time, requested = format_time(record.time), RequestTerms(record)
     changed = {order.id: order for order in record.engine.orders}
     for decision in record.engine.decisions:
         if session in (None, decision.session):
@@ -126,8 +131,8 @@ def _decisions(record: Record, orders: dict[int, Order], firms: dict[str, str], 
                 "time": time,
                 "kind": "decision",
                 "firm": order.firm if order else firms.get(decision.session, ""),
-                **msgspec.structs.asdict(show_decision(decision)),
-                **msgspec.structs.asdict(asked.terms(decision, before, after) or _NO_TERMS),
+                **msgspec.structs.asdict(format_decision(decision)),
+                **msgspec.structs.asdict(requested.terms(decision, before, after) or _NO_TERMS),
             }
 
 

@@ -14,8 +14,8 @@ from gateway.core.profiles import BACKEND
 from gateway.domain.clock import NEVER
 from gateway.domain.decision import ARRIVAL
 from gateway.domain.errors import UserError
-from gateway.fix.orders import MAX_ID
-from gateway.ops.reports.shown import day_of, day_span
+from gateway.fix.dialect.orders import MAX_ID
+from gateway.ops.reports.formatting import day_of, day_span
 from gateway.ops.reports.timeline import Explanation, OrderTimeline, RequestTimeline, id_fields
 from gateway.store.reader import JournalReader
 from gateway.store.records import Record

@@ -5,7 +5,7 @@ from typing import Final
 
 from gateway.domain.note import printable
 from gateway.ops.reports.explain import MAX_MATCHES, Findings
-from gateway.ops.reports.shown import ShownDecision
+from gateway.ops.reports.formatting import FormattedDecision
 from gateway.ops.reports.timeline import Event, Explanation
 
 _LABELS: Final = {
@@ -58,12 +58,12 @@ def _lines(match: Explanation) -> Iterator[str]:
         yield from (f"  {key} = {value}" for key, value in config.parameters.items())
 
 
-def _headline(decision: ShownDecision) -> str:
+def _headline(decision: FormattedDecision) -> str:
     outcome = ", refused" if decision.refused else f", at {decision.price}" if decision.price else ""
     return f"{decision.occasion}: {decision.code}{outcome}{f'  [Rule {decision.rule}]' if decision.rule else ''}"
 
 
-def _reasoning(event: Event, decision: ShownDecision) -> Iterator[str]:
+def _reasoning(event: Event, decision: FormattedDecision) -> Iterator[str]:
     if decision.occasion not in ("step", "follow") or decision.refused:
         yield event.text
     market = f"NBBO {decision.bid or 'none'} x {decision.ask or 'none'}, last trade {decision.last or 'none'}"

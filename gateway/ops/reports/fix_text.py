@@ -4,9 +4,8 @@ from collections.abc import Container
 from typing import Final
 
 from gateway.domain.note import decode_text
-from gateway.fix import msgtypes, tags
-from gateway.fix.codec import pairs
-from gateway.ops.reports.shown import TIMES_IN_FORCE
+from gateway.fix.codec import msgtypes, pairs, tags
+from gateway.ops.reports.formatting import TIMES_IN_FORCE
 
 _FRAMING: Final = frozenset((8, 9, 10, tags.MSG_TYPE))
 _TYPES: Final = {

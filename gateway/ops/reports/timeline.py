@@ -12,20 +12,19 @@ from gateway.domain.note import decode_text
 from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Order
 from gateway.domain.price import format_average, format_price
 from gateway.domain.reasons import Reason
-from gateway.fix import tags
-from gateway.fix.codec import pairs
-from gateway.fix.orders import MAX_ID
-from gateway.ops.reports.asked import Asked, firms_of
+from gateway.fix.codec import pairs, tags
+from gateway.fix.dialect.orders import MAX_ID
 from gateway.ops.reports.fix_text import readable
-from gateway.ops.reports.shown import (
-    ShownDecision,
-    ShownTerms,
-    show_decision,
-    show_price,
-    show_settings,
-    show_terms,
-    show_time,
+from gateway.ops.reports.formatting import (
+    FormattedDecision,
+    FormattedTerms,
+    format_decision,
+    format_settings,
+    format_terms,
+    format_time,
+    optional_price,
 )
+from gateway.ops.reports.request_terms import RequestTerms, firms_of
 from gateway.rules.wording import arithmetic
 from gateway.store.records import ConfigFact, Record
 
@@ -50,8 +49,8 @@ class Event(Struct, omit_defaults=True):
     time: str
     kind: Kind
     text: str
-    decision: ShownDecision | None = None
-    terms: ShownTerms | None = None
+    decision: FormattedDecision | None = None
+    terms: FormattedTerms | None = None
     arithmetic: list[str] = []
     quantity: int | None = None  # these four describe a trade
     price: str | None = None
@@ -71,7 +70,7 @@ class Explanation(Struct):
     firm: str
     cl_ord_ids: list[str]
     status: str
-    terms: ShownTerms | None  # the latest
+    terms: FormattedTerms | None  # the latest
     filled: int
     average_price: str | None
     working_price: str | None
@@ -94,14 +93,14 @@ class _Timeline:
         event.text = event.text[:_MAX_TEXT]
         (self._first if len(self._first) < MAX_EVENTS // 2 else self._last).append(event)
 
-    def _decided(self, time: str, decision: Decision, terms: ShownTerms | None, root: str) -> None:
+    def _decided(self, time: str, decision: Decision, terms: FormattedTerms | None, root: str) -> None:
         reason = Reason.__members__.get(decision.code)
         meaning = reason.meaning.removesuffix(" Never sent to brokers.") if reason else ""
         lines = arithmetic(decision, buy=terms is None or terms.side == "buy")
-        self._add(Event(time, "decision", meaning, show_decision(decision), terms, lines))
+        self._add(Event(time, "decision", meaning, format_decision(decision), terms, lines))
         if decision.config not in self._used and (config := self.configs.get(decision.config)):
             rules = config.classes.get(root) if root else None
-            settings = show_settings(rules).items() if rules else ()
+            settings = format_settings(rules).items() if rules else ()
             shown = {key: value for key, value in settings if not key.startswith(_VENUE_KEYS)}
             self._used[config.version] = Parameters(config.version, config.digest, shown)
 
@@ -121,7 +120,7 @@ class OrderTimeline(_Timeline):
         self._from_arrival = False
 
     def apply(self, record: Record) -> None:
-        changes, time, before = record.engine, show_time(record.time), self._order
+        changes, time, before = record.engine, format_time(record.time), self._order
         after = next((order for order in changes.orders if order.id == self._id), None) if changes else None
         decisions = [each for each in changes.decisions if each.order_id == self._id] if changes else []
         names = [name for name, to in changes.ids.get(self._session, {}).items() if to == self._id] if changes else []
@@ -142,9 +141,9 @@ class OrderTimeline(_Timeline):
         at_backend = [b"\x0111=%x." % self._id, b"\x0141=%x." % self._id, b"\x01379=%x." % self._id]
         for raw in _messages(record, BACKEND, False, at_backend):
             self._add(Event(time, "backend_answer", readable(raw, _REPORT_TAGS)))
-        asked = Asked(record)
+        requested = RequestTerms(record)
         for decision in decisions:
-            self._decided(time, decision, asked.terms(decision, before, after), order.terms.root)
+            self._decided(time, decision, requested.terms(decision, before, after), order.terms.root)
         requests = list(_messages(record, BACKEND, True, at_backend))
         for raw in requests:
             self._add(Event(time, "backend_request", readable(raw, _TELLING_TAGS)))
@@ -178,10 +177,10 @@ class OrderTimeline(_Timeline):
             order.firm,
             [decode_text(name) for name in self._names],
             _ENDINGS.get(order.status) or ("held" if order.held else "open"),
-            show_terms(order.terms),
+            format_terms(order.terms),
             order.cum_qty,
             format_average(order.cum_value, order.cum_qty).decode() if order.cum_qty else None,
-            None if order.status else show_price(order.price),
+            None if order.status else optional_price(order.price),
             self._from_arrival,
             *self._events(),
         )
@@ -191,12 +190,12 @@ class RequestTimeline(_Timeline):
     def __init__(self, cl_ord_id: bytes, session: str) -> None:
         super().__init__()
         self._name, self._session = cl_ord_id, session
-        self._terms: ShownTerms | None = None
+        self._terms: FormattedTerms | None = None
         self._firm = ""
         self._refused = False
 
     def apply(self, record: Record) -> None:
-        time, marks = show_time(record.time), id_fields(self._name)
+        time, marks = format_time(record.time), id_fields(self._name)
         decisions = [
             decision
             for decision in (record.engine.decisions if record.engine else ())
@@ -208,9 +207,9 @@ class RequestTimeline(_Timeline):
         for raw in _messages(record, self._session, False, marks):
             self._add(Event(time, "request", readable(raw)))
             marks = [*marks, b"\x0145=%b\x01" % dict(pairs(raw)).get(tags.MSG_SEQ_NUM, b"")]
-        asked = Asked(record)
+        requested = RequestTerms(record)
         for decision in decisions:
-            self._terms, self._refused = asked.terms(decision, None, None), True
+            self._terms, self._refused = requested.terms(decision, None, None), True
             self._decided(time, decision, self._terms, "")
         for raw in _messages(record, self._session, True, marks):
             fields = dict(pairs(raw))

@@ -1,0 +1,1 @@
+"""`gateway demo`: a gateway, a market and brokers in one process."""

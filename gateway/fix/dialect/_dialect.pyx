@@ -1,0 +1,17 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
+"""The commonest order messages, compiled. orders.py, reports.py and backend.py define the answers.
+
+Each function here takes the usual case only, and hands any other to its Python twin.
+"""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from gateway.domain import backend as _events
+from gateway.domain import order as _order
+from gateway.domain import price as _price
+from gateway.fix.dialect import backend, instrument, orders, reports
+
+include "_reading.pxi"
+include "_writing.pxi"

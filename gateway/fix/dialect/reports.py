@@ -1,0 +1,184 @@
+"""What brokers are sent. Every message validates against the stock dictionary of its FIX version."""
+
+from typing import Final
+
+from gateway.domain.order import FILLED, REJECTED, Fill, Order, Terms
+from gateway.domain.price import format_average, price_bytes
+from gateway.domain.reasons import Reason
+from gateway.fix.codec import tags
+from gateway.fix.codec.text import text_field
+from gateway.fix.dialect.instrument import echo_fields
+from gateway.fix.dialect.orders import MAX_ID, Fields, read_reply_route
+
+# ExecType (150) in FIX 4.4; `_fix42_type` gives the older spelling. An order's final status is also an ExecType.
+NEW: Final = b"0"
+REPLACED: Final = b"5"
+PENDING_CANCEL: Final = b"6"
+RESTATED: Final = b"D"
+TRADE: Final = b"F"
+TRADE_CORRECT: Final = b"G"
+TRADE_CANCEL: Final = b"H"
+STATUS: Final = b"I"
+
+# MassCancelRequestType (530).
+CANCEL_SERIES: Final = b"1"
+CANCEL_CLASS: Final = b"2"
+CANCEL_ALL: Final = b"7"
+
+REPRICED: Final = b"378=3\x01"
+PARTLY_DECLINED: Final = b"378=5\x01"
+_PARTIALLY_FILLED: Final = b"1"
+_PENDING_NEW: Final = b"A"
+_PENDING_REPLACE: Final = b"E"
+_UNDISCLOSED: Final = b"7"
+_TRANS_TYPES: Final = {TRADE: b"0", TRADE_CANCEL: b"1", TRADE_CORRECT: b"2", STATUS: b"3"}
+_LIMITS: Final = (Reason.MAX_QTY, Reason.MAX_NOTIONAL, Reason.CREDIT_LIMIT, Reason.POSITION_LIMIT)
+_ORDER_REJECT_REASONS: Final = {
+    **dict.fromkeys((Reason.UNKNOWN_SERIES, Reason.UNKNOWN_CLASS, Reason.SERIES_EXPIRED), 1),
+    **dict.fromkeys((Reason.MARKET_CLOSED, Reason.HALTED), 2),
+    **dict.fromkeys(_LIMITS, 3),
+    Reason.UNKNOWN_ORDER: 5,
+    Reason.DUPLICATE_ID: 6,
+}
+_CANCEL_REJECT_REASONS: Final = {Reason.TOO_LATE: 0, Reason.UNKNOWN_ORDER: 1, Reason.REQUEST_PENDING: 3}
+
+
+def order_status(order: Order) -> bytes:
+    return order.status or (_PARTIALLY_FILLED if order.cum_qty else NEW if order.acknowledged else _PENDING_NEW)
+
+
+def _status_with_requests(order: Order) -> bytes:
+    if not order.status and order.cancellation is not None:
+        return PENDING_CANCEL
+    if not order.status and (order.wanted or order.replacement):
+        return _PENDING_REPLACE
+    return order_status(order)
+
+
+def exec_id(order: Order, ahead: int = 0) -> bytes:
+    return b"%x-%d" % (order.id, order.reports + ahead)
+
+
+def execution_report(order: Order, exec_type: bytes, fix44: bool, stamp: bytes, ids: bytes, extra: bytes) -> bytes:
+    """`ids` holds 11 and 41 when they are not simply the order's ClOrdID; `extra` is any further fields."""
+    terms = order.terms
+    status = _status_with_requests(order) if exec_type in (STATUS, PENDING_CANCEL) else order_status(order)
+    if fix44:
+        kind = exec_type
+    elif exec_type in _TRANS_TYPES:
+        kind = _fix42_type(exec_type, status)
+    else:
+        kind = exec_type + b"\x0120=0"
+        status = REPLACED if exec_type == REPLACED and status == NEW else status
+    return b"37=%x\x01%b17=%b\x01150=%b\x0139=%b\x01%b%b151=%d\x0114=%d\x016=%b\x0160=%b\x01%b" % (
+        order.id,
+        ids or b"11=%b\x01" % terms.cl_ord_id,
+        b"0" if exec_type == STATUS else exec_id(order),
+        kind,
+        status,
+        echo_fields(terms.symbol, terms.osi_form, fix44),
+        _terms_fields(terms),
+        order.leaves,
+        order.cum_qty,
+        format_average(order.cum_value, order.cum_qty),
+        stamp,
+        extra,
+    )
+
+
+def _fix42_type(exec_type: bytes, status: bytes) -> bytes:
+    kind = status if exec_type == STATUS or status == FILLED else _PARTIALLY_FILLED
+    return b"%b\x0120=%b" % (kind, _TRANS_TYPES[exec_type])
+
+
+def _terms_fields(terms: Terms) -> bytes:
+    if terms.limit:
+        prices = b"40=%d\x0144=%b\x01" % (4 if terms.stop else 2, price_bytes(terms.limit))
+    else:
+        prices = b"40=3\x01" if terms.stop else b"40=1\x01"
+    if terms.stop:
+        prices += b"99=%b\x01" % price_bytes(terms.stop)
+    return b"54=%d\x0138=%d\x01%b59=%b\x01%b" % (2 - terms.buy, terms.qty, prices, terms.tif, optional_fields(terms))
+
+
+def optional_fields(terms: Terms) -> bytes:
+    fields = b"1=%b\x01" % terms.account if terms.account else b""
+    if terms.open_close:
+        fields += b"77=%b\x01" % terms.open_close
+    if terms.expire_time:
+        # Stock engines read no more than milliseconds.
+        fields += b"126=%b\x01" % (terms.expire_time[:17] + (terms.expire_time[17:21] or b".").ljust(4, b"0"))
+    elif terms.expire_date:
+        fields += b"432=%b\x01" % terms.expire_date
+    return fields
+
+
+def chain_fields(cl_ord_id: bytes, orig_cl_ord_id: bytes) -> bytes:
+    return b"11=%b\x0141=%b\x01" % (cl_ord_id, orig_cl_ord_id)
+
+
+def trade_fields(qty: int, price: int, concerning: Fill | None = None) -> bytes:
+    reference = b"19=%b\x01" % concerning.exec_id if concerning else b""
+    return b"%b32=%d\x0131=%b\x01" % (reference, qty, price_bytes(price))
+
+
+def reject_reason_field(reason: Reason) -> bytes:
+    return b"103=%d\x01" % _ORDER_REJECT_REASONS.get(reason, 0)
+
+
+def status_request_field(request: Fields, fix44: bool) -> bytes:
+    name = request.get(tags.ORD_STATUS_REQ_ID)
+    return b"790=%b\x01" % name[:MAX_ID] if name and fix44 else b""
+
+
+def no_order_report(request: Fields, serial: int, reason: Reason, detail: str, fix44: bool, stamp: bytes) -> bytes:
+    """The reject of a request that never became an order or, with `serial` 0, the status of an unknown one."""
+    side = request.get(tags.SIDE, _UNDISCLOSED)
+    if serial:
+        kind = b"%x-1\x01150=8\x01%b" % (serial, b"" if fix44 else b"20=0\x01")
+    else:
+        kind = b"0\x01150=I\x01" + status_request_field(request, fix44) if fix44 else b"0\x01150=8\x0120=3\x01"
+    return b"37=NONE\x0111=%b\x0117=%b39=8\x01%b55=%b\x0154=%b\x01151=0\x0114=0\x016=0\x0160=%b\x01%b" % (
+        request[tags.CL_ORD_ID],
+        kind,
+        reject_reason_field(reason),
+        request.get(tags.SYMBOL, b"[N/A]")[:MAX_ID],
+        side if side.isdigit() else _UNDISCLOSED,
+        stamp,
+        text_field(f"{reason}: {detail}"),
+    )
+
+
+def cancel_reject(
+    order: Order | None, cl_ord_id: bytes, orig_cl_ord_id: bytes, is_replace: bool, reason: Reason, detail: str | bytes
+) -> bytes:
+    return b"37=%b\x01%b39=%b\x01434=%d\x01102=%d\x01%b" % (
+        b"%x" % order.id if order else b"NONE",
+        chain_fields(cl_ord_id, orig_cl_ord_id),
+        order_status(order) if order else REJECTED,
+        2 if is_replace else 1,
+        _CANCEL_REJECT_REASONS.get(reason, 2),
+        coded_text(reason, detail),
+    )
+
+
+def coded_text(reason: Reason, detail: str | bytes) -> bytes:
+    """Text (58). The backend's words come as bytes, and go on as they came."""
+    return text_field(b"%b: %b" % (reason.encode(), detail) if isinstance(detail, bytes) else f"{reason}: {detail}")
+
+
+def mass_cancel_report(request: Fields, serial: int, cancelled: int, refusal: str = "") -> bytes:
+    kind = request[tags.MASS_CANCEL_TYPE]
+    outcome = b"531=0\x01532=0\x01" + text_field(refusal) if refusal else b"531=%b\x01533=%d\x01" % (kind, cancelled)
+    return b"%b11=%b\x0137=%x\x01530=%b\x01%b" % (
+        read_reply_route(request),
+        request[tags.CL_ORD_ID],
+        serial,
+        kind if kind in b"1234567" else b"7",
+        outcome,
+    )
+
+
+def origin_field(session: str) -> bytes:
+    """On a drop copy, OnBehalfOfCompID names the session that the report was for."""
+    return b"115=%b\x01" % session.encode()

@@ -1,0 +1,1 @@
+"""The FIX session layer: logon, sequence numbers, heartbeats and resends."""

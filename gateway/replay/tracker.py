@@ -1,0 +1,98 @@
+"""Follows each order through the gateway's records, and hands its story to the tally when it ends."""
+
+from collections import Counter
+from typing import Final
+
+from gateway.domain.backend import FOK
+from gateway.domain.decision import ARRIVAL, FOLLOW, STEP, Decision
+from gateway.domain.order import Order, Terms
+from gateway.domain.reasons import Reason
+from gateway.fix.codec import msgtypes
+from gateway.market.nbbo import Market
+from gateway.replay.request import Request
+from gateway.replay.story import Baseline, Story
+from gateway.replay.tally import Tally
+from gateway.rules.protections import beyond
+from gateway.store.records import Record
+
+# What a gateway with no price protections would have sent on. It keeps every other check.
+_SENT_IF_UNPROTECTED: Final = frozenset(code for code in Reason if code.rule.startswith("21.17")) | {Reason.UNCHANGED}
+
+
+class Tracker:
+    def __init__(self, market: Market) -> None:
+        self.tally = Tally()
+        self._market = market
+        self._stories: dict[int, Story] = {}
+
+    def observe(self, record: Record) -> None:
+        changes = record.engine
+        if changes is None:
+            return
+        orders = {order.id: order for order in changes.orders}
+        taken: Counter[tuple[bytes, bool]] = Counter()  # stops that one event elects share the displayed size
+        for decision in changes.decisions:
+            self._decided(decision, orders.get(decision.order_id), record.time, taken)
+        stories = [self._stories[order_id] for order_id in orders if order_id in self._stories]
+        traded = [story for story in stories if story.order.cum_qty > story.filled]
+        sides = {(story.order.terms.symbol, story.order.terms.buy) for story in traded}
+        for story in traded:
+            story.crossed |= (story.order.terms.symbol, not story.order.terms.buy) in sides
+        for story in stories:
+            story.catch_up(record.time)
+            if story.order.status:
+                self.tally.add(self._stories.pop(story.order.id))
+
+    def malformed(self, request: Request) -> None:
+        self.tally.reasons[Reason.INVALID_MESSAGE] += 1
+        self.tally.outcomes["rejected"] += request.kind == msgtypes.NEW_ORDER
+
+    def finish(self, now: int) -> Tally:
+        for story in self._stories.values():
+            story.end_pause(now, "still paused")
+            self.tally.add(story)
+        self._stories.clear()
+        return self.tally
+
+    def _decided(self, decision: Decision, order: Order | None, now: int, taken: Counter[tuple[bytes, bool]]) -> None:
+        tally, is_step = self.tally, decision.occasion in (STEP, FOLLOW)
+        if is_step and not decision.refused:
+            tally.steps += 1
+        else:
+            tally.reasons[decision.code] += 1
+        if decision.excluded:
+            tally.exclusions[decision.excluded] += 1
+        if order is None:
+            tally.outcomes["rejected"] += decision.occasion == ARRIVAL
+            return
+        if decision.occasion == ARRIVAL:
+            self._stories[order.id] = Story(order, now)
+        story = self._stories.get(order.id)
+        if story is None or (decision.refused and _leaves_the_order_standing(decision, order)):
+            return
+        if decision.refused:
+            story.stopped_by = decision.code
+        elif not is_step and not story.pause_cause:
+            story.decision = decision
+        is_unelected = decision.occasion == ARRIVAL and order.terms.stop
+        is_pricing = not (is_step or is_unelected) and decision.code in _SENT_IF_UNPROTECTED
+        if is_pricing and story.baseline is None:
+            story.baseline = self._baseline(story, order.replacement.terms if order.replacement else order.terms, taken)
+
+    def _baseline(self, story: Story, terms: Terms, taken: Counter[tuple[bytes, bool]]) -> Baseline | None:
+        nbbo = self._market.series[terms.symbol]
+        far, shown = (nbbo.ask, nbbo.ask_size) if terms.buy else (nbbo.bid, nbbo.bid_size)
+        if not far or (terms.limit and beyond(terms.buy, far, terms.limit)):
+            return None
+        self.tally.sizeless_quotes += not shown
+        wanted = terms.qty - story.filled
+        qty = min(wanted, max(shown, 1) - taken[terms.symbol, terms.buy])
+        if qty <= 0 or (terms.tif == FOK and qty < wanted):
+            return None
+        taken[terms.symbol, terms.buy] += qty
+        return Baseline(qty, far)
+
+
+def _leaves_the_order_standing(decision: Decision, order: Order) -> bool:
+    """A refused cancel or replace is recorded under the request's own ClOrdID."""
+    return decision.cl_ord_id != order.terms.cl_ord_id or decision.code == Reason.DUPLICATE_ID

@@ -1,1 +1,0 @@
-"""Drivers of the core in virtual time, the demo market and a scripted client."""

@@ -1,0 +1,1 @@
+"""`gateway venue`: the matching engine and its feed, served over FIX."""

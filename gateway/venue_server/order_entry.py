@@ -1,0 +1,180 @@
+"""Order entry at the venue: FIX requests to the exchange, and its answers as FIX reports."""
+
+from collections.abc import Mapping
+from typing import Final
+
+from gateway.domain.backend import GTC, GTD, Event, VenueOrder, VenueReport
+from gateway.domain.errors import Refusal
+from gateway.domain.note import decode_text
+from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Order, Terms
+from gateway.domain.reasons import Reason
+from gateway.domain.series import Series, parse_osi
+from gateway.engine.hours import ClassDay, Hours
+from gateway.engine.policy import Policy
+from gateway.fix.codec import msgtypes, tags
+from gateway.fix.codec.text import text_field
+from gateway.fix.dialect import reports
+from gateway.fix.dialect.orders import MAX_ID, Fields, read_order, read_replacement, read_reply_route
+from gateway.fix.session.machine import Session
+from gateway.fix.session.step import Step
+from gateway.venue.exchange import Answers, Exchange, Reports
+from gateway.venue.resting import Resting
+from gateway.venue_server.orders import VenueOrders, ticket
+
+_EXPIRIES_A_STEP: Final = 500
+_NO_CUSTOM_TAGS: Final[frozenset[int]] = frozenset()
+_ENDINGS: Final = {Event.CANCELLED: CANCELLED, Event.EXPIRED: EXPIRED, Event.REJECTED: REJECTED}
+_EXEC_TYPES: Final = {Event.ACCEPTED: reports.NEW, Event.REPLACED: reports.REPLACED, Event.FILL: reports.TRADE}
+
+
+class OrderEntry:
+    def __init__(self, step: Step, policy: Policy, sessions: Mapping[str, Session]) -> None:
+        self.exchange = Exchange(policy.classes.get)
+        self.orders = VenueOrders()
+        self.hours = Hours(policy, recorded=False)
+        self._step = step
+        self._listed = policy.series
+        self._sessions = sessions
+
+    def new_order(self, session: Session, fields: Fields, firm: str) -> None:
+        try:
+            self._check_id(session, fields)
+            terms, series = read_order(fields, _NO_CUSTOM_TAGS)
+            expires_at = self.hours.expiry(terms, series, self._check(terms, series))
+            firm = _firm(fields) or firm
+        except Refusal as refusal:
+            self.exchange.next_id += 1
+            self._no_order(session, fields, self.exchange.next_id - 1, refusal)
+            return
+        answers = self.exchange.new(_plain(terms, firm), owner=session.name, expire_at=expires_at, echo=ticket(terms))
+        self.orders.add(Order(answers[0][0].id, session.name, firm, terms, acknowledged=True, expires_at=expires_at))
+        self._report_all(answers)
+
+    def replace(self, session: Session, fields: Fields, firm: str) -> None:
+        order = self.orders.find(session.name, fields[tags.ORIG_CL_ORD_ID])
+        try:
+            order = _still_open(order)
+            self._check_id(session, fields)
+            terms = read_replacement(fields, order.terms, _NO_CUSTOM_TAGS)
+            self._check(terms, parse_osi(terms.symbol))
+            was = order.terms.cl_ord_id
+            (resting, answer), *rest = self.exchange.replace(was, _plain(terms, order.firm), owner=session.name)
+            if resting is None or answer.event is Event.REFUSED:
+                raise Refusal(Reason.INVALID_ORDER, answer.text.decode())
+        except Refusal as refusal:
+            self._refuse_change(session, fields, order, True, refusal)
+            return
+        self.orders.remove(order)
+        order.terms, resting.echo = terms, ticket(terms)
+        self.orders.add(order)
+        self._report(resting, answer, reports.chain_fields(terms.cl_ord_id, was))
+        self._report_all(rest)
+
+    def cancel(self, session: Session, fields: Fields, firm: str) -> None:
+        name, was = fields[tags.CL_ORD_ID], fields[tags.ORIG_CL_ORD_ID]
+        order = self.orders.find(session.name, was)
+        try:
+            _still_open(order)
+        except Refusal as refusal:
+            self._refuse_change(session, fields, order, False, refusal)
+            return
+        self._report_all(self.exchange.cancel(was, name, owner=session.name), reports.chain_fields(name, was))
+
+    def status(self, session: Session, fields: Fields, firm: str) -> None:
+        order = self.orders.find(session.name, fields[tags.CL_ORD_ID])
+        if order is None:
+            self._no_order(session, fields, 0, _unknown())
+        else:
+            self._send(order, reports.STATUS, b"", reports.status_request_field(fields, session.fix44))
+
+    def cancel_on_disconnect(self, owner: str, setting: str) -> None:
+        for order in self.orders.of(owner) if setting != "none" else ():
+            if setting == "all" or order.terms.tif not in (GTC, GTD):
+                name = order.terms.cl_ord_id
+                self._report_all(self.exchange.cancel(name, name, owner=owner), text=b"cancel on disconnect")
+
+    def expire_some(self) -> None:
+        for order in self.orders.expiries.take_due(self._step.now, _EXPIRIES_A_STEP):
+            answers = self.exchange.expire(order.terms.cl_ord_id, owner=order.session)
+            self._report_all(answers, text=b"the order's time in force, or its series, has run out")
+
+    def _check_id(self, session: Session, fields: Fields) -> None:
+        name = fields[tags.CL_ORD_ID]
+        if len(name) > MAX_ID:
+            raise Refusal(Reason.INVALID_ORDER, f"ClOrdID (11) is longer than {MAX_ID} bytes")
+        if self.orders.is_taken(session.name, name, self.hours.today.toordinal()):
+            raise Refusal(Reason.DUPLICATE_ID, "an order that is open, or ended today, has this ClOrdID")
+
+    def _check(self, terms: Terms, series: Series) -> ClassDay:
+        hours, day = self.hours, self.hours.of(terms.root)
+        if terms.stop or not terms.limit:
+            raise Refusal(Reason.INVALID_ORDER, "the venue takes limit orders (40=2) only")
+        if day.refusal is not None:
+            raise Refusal(*day.refusal)
+        if self._listed is not None and terms.symbol not in self._listed:
+            raise Refusal(Reason.UNKNOWN_SERIES, f"{series} is not listed")
+        if series.expiry < hours.today and not hours.calendar.always_open:
+            raise Refusal(Reason.SERIES_EXPIRED, f"{series} has expired")
+        if not hours.is_open(terms.root):
+            raise Refusal(Reason.MARKET_CLOSED, f"{terms.root} is outside its trading hours")
+        return day
+
+    def _report_all(self, answers: Answers | Reports, ids: bytes = b"", text: bytes = b"") -> None:
+        for resting, report in answers:
+            assert resting is not None, "only open orders are put to the exchange"
+            report.text = report.text or text
+            self._report(resting, report, ids)
+
+    def _report(self, resting: Resting, report: VenueReport, ids: bytes) -> None:
+        order, event = self.orders.open[resting.id], report.event
+        order.cum_qty, order.cum_value, order.reports = report.cum_qty, report.cum_value, int(report.exec_id)
+        extra = text_field(report.text)
+        if event is Event.FILL:
+            extra += reports.trade_fields(report.last_qty, report.last_price)
+        elif event is Event.REJECTED:
+            extra += reports.reject_reason_field(Reason.INVALID_ORDER)
+        if not report.leaves:
+            order.status = _ENDINGS.get(event, FILLED)
+            self.orders.end(order, resting, self.hours.today.toordinal())
+        self._send(order, _EXEC_TYPES.get(event, order.status), ids, extra)
+
+    def _send(self, order: Order, exec_type: bytes, ids: bytes, extra: bytes) -> None:
+        session = self._sessions[order.session]
+        body = reports.execution_report(order, exec_type, session.fix44, self._step.stamp, ids, extra)
+        session.send(msgtypes.EXECUTION_REPORT, order.terms.reply_route + body)
+
+    def _no_order(self, session: Session, fields: Fields, serial: int, why: Refusal) -> None:
+        body = reports.no_order_report(fields, serial, why.reason, why.detail, session.fix44, self._step.stamp)
+        session.send(msgtypes.EXECUTION_REPORT, read_reply_route(fields) + body)
+
+    def _refuse_change(
+        self, session: Session, fields: Fields, order: Order | None, is_replace: bool, why: Refusal
+    ) -> None:
+        name, was = fields[tags.CL_ORD_ID], fields[tags.ORIG_CL_ORD_ID]
+        body = reports.cancel_reject(order, name, was, is_replace, why.reason, why.detail)
+        session.send(msgtypes.CANCEL_REJECT, read_reply_route(fields) + body)
+
+
+def _plain(terms: Terms, firm: str) -> VenueOrder:
+    order = VenueOrder(terms.cl_ord_id, terms.symbol, terms.buy, terms.qty, terms.limit, terms.tif, terms.capacity)
+    order.firm, order.preferred_firm = firm, terms.preferred_firm
+    return order
+
+
+def _firm(fields: Fields) -> str:
+    firm = fields.get(tags.ON_BEHALF_OF_COMP_ID, b"")
+    if len(firm) > MAX_ID:
+        raise Refusal(Reason.INVALID_ORDER, f"OnBehalfOfCompID (115) is longer than {MAX_ID} bytes")
+    return decode_text(firm)
+
+
+def _still_open(order: Order | None) -> Order:
+    if order is None:
+        raise _unknown()
+    if order.status:
+        raise Refusal(Reason.TOO_LATE, "the order has ended")
+    return order
+
+
+def _unknown() -> Refusal:
+    return Refusal(Reason.UNKNOWN_ORDER, "the session has no order with this ClOrdID")

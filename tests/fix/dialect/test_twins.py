@@ -1,0 +1,164 @@
+"""The compiled order functions give exactly the answers of the Python ones."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.domain.errors import Refusal
+from gateway.domain.order import Order, Terms
+from gateway.fix.codec import portable
+from gateway.fix.dialect import backend, orders, reports
+from gateway.fix.session import screening
+from tests.support.codecs import sealed
+from tests.support.outside import need_module
+
+compiled = need_module("gateway.fix.dialect._dialect")
+compiled_screening = need_module("gateway.fix.session._screening")
+seeded = settings(derandomize=True, max_examples=400, deadline=None, database=None)
+STAMP = b"20261215-15:00:00.000"
+
+
+def usually(usual, *unusual):
+    """`None` leaves the field out."""
+    return st.sampled_from([*usual * (12 * len(unusual) // len(usual) + 1), *unusual])
+
+
+def fields_of(choices):
+    return st.fixed_dictionaries(choices).map(
+        lambda fields: {tag: value.encode() for tag, value in fields.items() if value is not None}
+    )
+
+
+def outcome(function, *arguments):
+    try:
+        return function(*arguments)
+    except (Refusal, ValueError) as error:
+        return repr(error)
+
+
+ODD_NUMBERS = (None, "0", "0.0", ".", "-1", "1.2.3", "1e3", "2.00001", "1000000", "999999999999", "9" * 13, "1.50000")
+NEW_ORDERS = fields_of(
+    {
+        11: st.just("A"),
+        55: usually(["XYZ   270618C00050000", "XYZ270618P00000500"], "XYZ", "xyz"),
+        202: usually([None], "50", "x"),
+        54: usually(["1", "2"], "5"),
+        40: usually(["2"], "1", "4", "P"),
+        38: usually(["1", "002000.00", "999999", "5."], "1.5", *ODD_NUMBERS[:6]),
+        44: usually(["2.05", "2", ".5", "0.0001", "9999.9999", "007.10"], *ODD_NUMBERS),
+        59: usually([None, "0", "1", "3", "4"], "6", "2"),
+        47: usually([None, "C", "M"], "Z"),
+        77: usually([None, "O", "C"], "R"),
+        1: usually([None, "ACCT", "x" * 64], "x" * 65),
+        **{
+            tag: usually([None], value)
+            for tag, value in ((18, "f"), (99, "2.00"), (529, "5"), (50, "DESK"), (7001, "v"))
+        },
+    }
+)
+CUSTOM_TAGS = usually([frozenset()], frozenset({7001}))
+
+
+@settings(seeded, max_examples=1500)
+@given(NEW_ORDERS, CUSTOM_TAGS)
+def test_orders_read_alike(fields, custom_tags):
+    assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, fields, custom_tags)
+
+
+@seeded
+@given(
+    fields_of(
+        {
+            11: usually(["a.1"], None, ""),
+            41: usually([None], "a.0"),
+            37: usually(["V1", None], "v" * 65),
+            150: usually(["0"], None, "00", "A", "2", "4"),
+            20: usually([None, "0"], "3", "1", "00"),
+            7001: usually([None], "v"),
+        }
+    ),
+    CUSTOM_TAGS,
+)
+def test_executions_read_alike(fields, custom_tags):
+    assert outcome(compiled.read_execution, fields, custom_tags) == outcome(backend.read_execution, fields, custom_tags)
+
+
+PRICES = st.integers(1, 10**10) | st.integers(1, 9999).map(lambda cents: cents * 100)
+ORDERS = st.builds(
+    Order,
+    id=st.integers(0, 2**62),
+    session=st.just("B"),
+    firm=st.sampled_from(["ACME", "A B"]),
+    terms=st.builds(
+        Terms,
+        cl_ord_id=st.sampled_from([b"A", b"\xff" * 64]),
+        symbol=st.sampled_from([b"XYZ   270618C00050000", b"BRK.B 270618P00000125"]),
+        root=st.just("XYZ"),
+        buy=st.booleans(),
+        qty=st.integers(1, 999_999),
+        limit=st.just(0) | PRICES,
+        stop=usually([0], 20_000),
+        tif=st.sampled_from([b"0", b"6"]),
+        capacity=st.sampled_from("CUFBJMN"),
+        iso=usually([False], True),
+        account=st.sampled_from([b"", b"ACCT"]),
+        open_close=st.sampled_from([b"", b"C"]),
+        osi_form=st.sampled_from([b"", b"XYZ270618C00050000"]),
+        preferred_firm=usually([""], "MM"),
+        expire_date=usually([b""], b"20270101"),
+        expire_time=usually([b""], b"20270101-10:00:00.123456"),
+        custom=usually([b"", b"7001=v\x01"], b"7001=%b\x01" % (b"v" * 3000)),
+    ),
+    status=st.sampled_from([b"", b"", b"2", b"4"]),
+    acknowledged=st.booleans(),
+    reports=st.integers(0, 10**6),
+    cum_qty=st.just(0) | st.integers(0, 999_999),
+    cum_value=st.integers(0, 10**13),
+    forfeited=usually([0], 3),
+    live=st.integers(0, 300),
+    revision=st.integers(1, 300),
+    pending_price=PRICES,
+    backend_id=st.sampled_from([b"", b"V1"]),
+)
+
+
+@seeded
+@given(
+    ORDERS,
+    st.sampled_from([bytes([kind]) for kind in b"045DF68CGHI"]),
+    st.booleans(),
+    st.sampled_from([b"", b"11=B\x0141=A\x01"]),
+    st.integers(0, 2100).map(lambda size: b"x" * size),
+)
+def test_requests_and_reports_are_written_alike(order, exec_type, fix44, ids, extra):
+    request = (order, order.terms, fix44, STAMP)
+    assert compiled.order_request(*request) == backend.order_request(*request)
+    report = (order, exec_type, fix44, STAMP, ids, extra)
+    assert compiled.execution_report(*report) == reports.execution_report(*report)
+
+
+@pytest.mark.parametrize("plain_run", [compiled_screening.plain_run, screening.plain_run], ids=["compiled", "portable"])
+@pytest.mark.parametrize(
+    ("was", "now", "stop"),
+    [
+        ("", "", 3),
+        ("34=8", "34=9", 1),
+        ("35=E", "35=0", 1),
+        ("49=B", "49=C", 1),
+        ("56=G", "56=H", 1),
+        (":00:00", ":00:02", 1),
+        ("15:00:00", "14:59:58", 1),
+        ("66=L", "43=Y", 1),
+        ("66=L", "554=secret", 1),
+        ("66=L", "66=", 1),
+        ("66=L", "garbled", 1),
+    ],
+)
+def test_a_plain_run_ends_at_the_first_message_that_needs_a_look(plain_run, was, now, stop):
+    texts = [f"35=E|34={seq}|49=B|56=G|52=20261215-15:00:00|66=L|" for seq in (7, 8, 9)]
+    texts[1] = texts[1].replace(was, now)
+    messages = portable.Decoder(1000).feed(b"".join(map(sealed, texts)))
+    sent = messages[0].sending_time
+    assert plain_run(messages, 0, 7, sent - 10**9, sent + 10**9, b"8=FIX.4.2\x01", b"B", b"G") == stop
+    assert plain_run(messages, 2, 9, sent, sent, b"8=FIX.4.2\x01", b"B", b"G") == 3
+    assert plain_run(messages, 0, 7, sent, sent, b"8=FIX.4.4\x01", b"B", b"G") == 0
