@@ -47,6 +47,9 @@ def kill(
 
     def wording(body: _Body) -> Iterator[str]:
         yield f"stopped {what}; cancelling {body['cancelling']} orders"
+        if unconfirmed := body.get("unconfirmed"):  # an older gateway does not say
+            down = "" if body["backend_up"] else ": the backend is down, and the cancels go when it is back"
+            yield f"{unconfirmed} orders are not yet confirmed gone, and may still trade{down}"
         if body["caution"]:
             yield body["caution"]
 
@@ -89,6 +92,42 @@ def status(
 
 
 @app.command()
+def breaks(
+    config: _Config = None,
+    url: _Urls = None,
+    shard: ShardOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list, with one entry a gateway.")] = False,
+) -> None:
+    """List what the gateway could not settle with the backend."""
+    replies = _call(_nodes(config, url, shard), "GET", "/api/breaks", None if as_json else _break_lines)
+    if as_json:
+        print(json.dumps([{"url": reply.node.url, **reply.body} for reply in replies], indent=2))
+    _finish(replies, shard)
+
+
+@app.command()
+def clear(
+    break_id: Annotated[str, typer.Argument(metavar="ID", help="As `gateway admin breaks` lists it.")],
+    config: _Config = None,
+    url: _Urls = None,
+    shard: ShardOption = None,
+) -> None:
+    """Take a break off the list, once it has been dealt with. No order or fill is changed."""
+    _act_on_one(_nodes(config, url, shard), shard, "breaks", break_id, "clear", "cleared", f"break {break_id}")
+
+
+@app.command()
+def lift(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A root or an OSI symbol, as `status` lists it.")],
+    config: _Config = None,
+    url: _Urls = None,
+    shard: ShardOption = None,
+) -> None:
+    """End a halt whose end the feed has lost. Trading resumes with the next quote."""
+    _act_on_one(_nodes(config, url, shard), shard, "halts", name, "lift", "lifted", f"halt of {name}")
+
+
+@app.command()
 def reload(config: _Config = None, url: _Urls = None, shard: ShardOption = None) -> None:
     """Have the gateway read its config file again. A bad file changes nothing."""
 
@@ -111,6 +150,18 @@ def handover(config: _Config = None, url: _Urls = None, shard: ShardOption = Non
         raise UserError(f"{len(active)} of these gateways are active. Give the --url of one pair at a time.")
     replies = _call([active[0].node], "POST", "/api/handover", lambda _: iter(["handed over"])) if active else asked
     _finish(replies, active[0].body["shard"] if active else shard)
+
+
+def _act_on_one(nodes: list["Node"], shard: str | None, many: str, name: str, verb: str, done: str, what: str) -> None:
+    """Only one shard need have it. Exits 1 if none has."""
+
+    def wording(body: _Body) -> Iterator[str]:
+        yield f"{done} the {what}" if body[done] else f"there is no {what}"
+
+    replies = _call(nodes, "POST", f"/api/{many}/{quote(name, safe='', errors='replace')}/{verb}", wording)
+    _finish(replies, shard)
+    if not any(reply.taken and reply.body[done] for reply in replies):
+        raise typer.Exit(1)
 
 
 def _target(firm: list[str] | None, session: list[str] | None, root: list[str] | None, every: bool) -> tuple[str, str]:
@@ -181,12 +232,25 @@ def _kills(body: _Body) -> str:
     return ", ".join(f"{each['scope']} {each['name']}" if each["name"] else "all trading" for each in body["kills"])
 
 
+def _break_lines(body: _Body) -> Iterator[str]:
+    yield f"{len(body['breaks'])} breaks"
+    for each in body["breaks"]:
+        order = f" order {each['order_id']} ({each['session']} {each['cl_ord_id']}):" if each["order_id"] else ""
+        yield f"{each['id']} {each['time']} {each['kind']}{order} {each['text']}"
+
+
 def _status_lines(body: _Body) -> Iterator[str]:
     counts = body["counts"]
     yield f"{body['comp_id']} is {'ready' if body['ready'] else 'NOT READY'}, config version {body['config_version']}"
     yield from (f"{part}: {problem}" for part, problem in body["problems"].items())
     yield f"stopped: {_kills(body) or 'nothing'}"
     yield f"{counts['open_orders']} open orders, {counts['held_stops']} held stops, {counts['pauses']} running pauses"
+    if counts.get("unconfirmed_cancels"):  # an older gateway has none of these three
+        yield f"{counts['unconfirmed_cancels']} orders are being cancelled, and are not yet confirmed gone"
+    if counts.get("breaks"):
+        yield f"{counts['breaks']} BREAKS: see `gateway admin breaks`"
+    if counts.get("halts"):
+        yield f"{counts['halts']} halts: {', '.join(body['halts'])}"
     yield f"{counts['logged_on']} of {counts['sessions']} sessions logged on"
     for each in body["sessions"]:
         yield f"  {each['name']:<16} firm {each['firm']:<16} {each['state']:<6} {each['open_orders']} open orders"

@@ -10,11 +10,10 @@ import typer
 from gateway.config.load import load_config
 from gateway.config.secrets import secret_from_env
 from gateway.config.settings import Address, Config, SessionSettings, Tls
-from gateway.domain.backend import CAPACITIES, GTD
 from gateway.domain.errors import UserError
-from gateway.domain.order import Terms
 from gateway.domain.price import MAX_QTY, parse_price
 from gateway.domain.series import Series, make_series, parse_osi
+from gateway.domain.terms import CAPACITIES, GTD, Terms
 
 if TYPE_CHECKING:
     from gateway.client.connection import Login
@@ -131,16 +130,18 @@ def _terms(side: str, quantity: int, series: Series, tif: str, capacity: str) ->
     terms.tif = TIMES_IN_FORCE.get(tif.lower(), GTD)
     if terms.tif == GTD:
         try:
-            terms.expire_date = f"{date.fromisoformat(tif):%Y%m%d}".encode()
+            terms.expire_date = date.fromisoformat(tif)
         except ValueError:
             raise UserError("--tif must be day, gtc, ioc, fok or, for GTD, the last day as YYYY-MM-DD.") from None
     return terms
 
 
-def _price(option: str, text: str | None) -> int:
+def _price(option: str, text: str | None) -> int | None:
+    if text is None:
+        return None
     try:
-        price = 0 if text is None else parse_price(text.removeprefix("$"))
-        if text is not None and price <= 0:
+        price = parse_price(text.removeprefix("$"))
+        if price <= 0:
             raise ValueError("is not above zero")
     except ValueError as error:
         raise UserError(f"{option} {text!r} {error}. Write a price like 2.10.") from None

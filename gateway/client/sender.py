@@ -10,11 +10,10 @@ from typing import Final
 
 from gateway.client import tickets
 from gateway.client.connection import ANSWER_S, Login, Received, SessionError, session
-from gateway.domain.backend import GTC, GTD
 from gateway.domain.errors import UserError
 from gateway.domain.note import decode_text, printable
-from gateway.domain.order import Terms
 from gateway.domain.series import parse_osi
+from gateway.domain.terms import GTC, GTD, Terms
 from gateway.fix.codec import msgtypes, tags
 
 _JSON_FIELDS: Final = {

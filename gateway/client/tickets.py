@@ -4,15 +4,16 @@ from time import time_ns
 from typing import Final
 
 from gateway.client.connection import Received
-from gateway.domain.backend import DAY_ORDER, FOK, GTC, GTD, IOC
-from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Terms
+from gateway.domain.order import FILLED
 from gateway.domain.price import format_price, price_bytes
+from gateway.domain.terms import DAY_ORDER, FOK, GTC, GTD, IOC, Terms
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.timestamps import format_timestamp
+from gateway.fix.dialect.orders import expiry_fields
+from gateway.fix.dialect.values import OPEN_CLOSE, ORD_STATUS, TIME_IN_FORCE
 
 Fields = list[tuple[int, bytes | str | int]]
 TIMES_IN_FORCE: Final = {"day": DAY_ORDER, "gtc": GTC, "gtd": GTD, "ioc": IOC, "fok": FOK}
-_ENDED: Final = (FILLED, CANCELLED, REJECTED, EXPIRED)
 _REFUSALS: Final = (msgtypes.REJECT, msgtypes.BUSINESS_REJECT)
 _EVENTS: Final = {
     b"0": "accepted",
@@ -36,15 +37,18 @@ _TRANS_TYPES: Final = {b"1": b"H", b"2": b"G", b"3": b"I"}
 
 def new_order(terms: Terms) -> Fields:
     fields: Fields = [(tags.CL_ORD_ID, terms.cl_ord_id), (21, 1), *_order_fields(terms)]
-    fields += [(tags.ORD_TYPE, 1 + bool(terms.limit) + 2 * bool(terms.stop)), (tags.TIME_IN_FORCE, terms.tif)]
+    fields += [
+        (tags.ORD_TYPE, 1 + bool(terms.limit) + 2 * bool(terms.stop)),
+        (tags.TIME_IN_FORCE, TIME_IN_FORCE[terms.tif]),
+    ]
     optional = (
         (tags.PRICE, terms.limit and price_bytes(terms.limit)),
         (tags.STOP_PX, terms.stop and price_bytes(terms.stop)),
         (tags.CAPACITY, terms.capacity != "C" and terms.capacity),
         (tags.EXEC_INST, terms.iso and "f"),
         (tags.ACCOUNT, terms.account),
-        (tags.OPEN_CLOSE, terms.open_close),
-        (tags.EXPIRE_DATE, terms.expire_date),
+        (tags.OPEN_CLOSE, OPEN_CLOSE[terms.closing]),
+        *expiry_fields(terms).items(),
         (tags.PREFERRED_FIRM, terms.preferred_firm),
     )
     return fields + [(tag, value) for tag, value in optional if value]
@@ -86,7 +90,7 @@ def order_named(report: Received) -> bytes:
 
 def has_ended(report: Received) -> bool:
     is_execution = report.type == msgtypes.EXECUTION_REPORT
-    return report.type in _REFUSALS or (is_execution and report.fields.get(tags.ORD_STATUS) in _ENDED)
+    return report.type in _REFUSALS or (is_execution and report.fields.get(tags.ORD_STATUS) in ORD_STATUS.values())
 
 
 def event_of(report: Received) -> str:
@@ -96,7 +100,7 @@ def event_of(report: Received) -> str:
     fields = report.fields
     kind = _TRANS_TYPES.get(fields.get(tags.EXEC_TRANS_TYPE, b"")) or fields.get(tags.EXEC_TYPE, b"")
     if kind == b"F":
-        kind = b"2" if fields.get(tags.ORD_STATUS) == FILLED else b"1"
+        kind = b"2" if fields.get(tags.ORD_STATUS) == ORD_STATUS[FILLED] else b"1"
     return _EVENTS.get(kind) or f"150={report.text(tags.EXEC_TYPE)}"
 
 

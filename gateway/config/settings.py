@@ -85,6 +85,7 @@ class VenueSettings(Dialled, frozen=True):
     reset_on_logon: Annotated[bool, "Start sequence numbers from 1 at each logon"] = False
     rollover: Annotated[Rollover | None, "When sequence numbers return to 1 each day", "time or table"] = None
     max_messages_per_s: Annotated[int | None, "The backend's own limit, which we keep under", (1, 10_000_000)] = None
+    answer_timeout_ms: Annotated[int, "How long the backend has to answer a request", (10, 600_000)] = 2000
     mirror_feed: Annotated[bool, "The built-in venue quotes the feed's market"] = False
 
 

@@ -1,55 +1,149 @@
-"""The application behind every broker session: each message goes to the part of the engine that handles it."""
+"""The application behind every broker session: it reads each message, and hands the engine what it asks."""
 
 from collections.abc import Callable
+from typing import Final
 
+from gateway.core.reporter import Reporter
 from gateway.domain.errors import Refusal
 from gateway.domain.note import printable
-from gateway.domain.reasons import Reason
+from gateway.domain.order import Order
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.terms import MAX_ID
+from gateway.engine.broker import Broker
 from gateway.engine.engine import Engine
+from gateway.engine.facts import Sweep
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
+from gateway.fix.dialect import quotes, read_order, reports
+from gateway.fix.dialect.orders import Fields, read_mass_cancel, read_replacement, read_reply_route
 from gateway.fix.session.machine import Session
+
+_YES: Final = b"Y"
+_MASS_CANCEL: Final = Notice.of(Reason.MASS_CANCEL, "at the session's request")
 
 
 class BrokerSessions:
-    def __init__(self, engine: Engine, settle: Callable[[], None] | None) -> None:
-        """`settle` lets a built-in venue answer, so that the next message meets the book as it then is."""
+    def __init__(
+        self, engine: Engine, reporter: Reporter, custom_tags: frozenset[int], settle: Callable[[], None]
+    ) -> None:
+        """`settle` finishes what a message has set going, so that the next one meets the book as it then is."""
         self._engine = engine
+        self._brokers = engine.book.brokers
+        self._requests = engine.requests
+        self._reporter = reporter
+        self._custom_tags = custom_tags
         self._settle = settle
-        requests = engine.requests
-        self._requests = {
-            msgtypes.NEW_ORDER: requests.new_order,
-            msgtypes.CANCEL: requests.cancel,
-            msgtypes.REPLACE: requests.replace,
-            msgtypes.STATUS_REQUEST: requests.status,
-            msgtypes.MASS_CANCEL: requests.mass_cancel,
+        self._handlers: dict[bytes, Callable[[Session, Broker, Message], None]] = {
+            msgtypes.NEW_ORDER: self._new_order,
+            msgtypes.CANCEL: self._change,
+            msgtypes.REPLACE: self._change,
+            msgtypes.STATUS_REQUEST: self._status,
+            msgtypes.MASS_CANCEL: self._mass_cancel,
+            msgtypes.MASS_QUOTE: self._mass_quote,
+            msgtypes.QUOTE_CANCEL: self._quote_cancel,
         }
-        self._bulk = {msgtypes.MASS_QUOTE: engine.quotes.mass_quote, msgtypes.QUOTE_CANCEL: engine.quotes.quote_cancel}
 
     def on_up(self, session: Session) -> None:
         pass
 
     def on_down(self, session: Session) -> None:
-        self._engine.cancel_on_disconnect(self._engine.brokers[session.name])
+        self._engine.cancel_on_disconnect(self._brokers[session.name])
 
     def on_message(self, session: Session, message: Message) -> None:
-        broker, kind = self._engine.brokers[session.name], message.type
-        handler = self._requests.get(kind)
-        try:
-            if handler is not None and not broker.rights.drop_copy:
-                handler(broker, message.fields)
-            elif kind in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
-                seq, text = (printable(message.fields.get(tag, b"")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
-                session.note("reject", f"the peer refused message {seq}: {text}", warning=True)
-            elif kind == msgtypes.HEARTBEAT:
-                return
-            elif broker.rights.drop_copy:
-                raise Refusal(Reason.NOT_ENTITLED, "a drop copy is read-only")
-            elif kind in self._bulk:
-                self._bulk[kind](broker, message)
-            else:
-                raise Refusal(Reason.UNSUPPORTED, "Unsupported Message Type")
-        except Refusal as refusal:
-            session.reject_business(message, refusal.reason, refusal.detail)
-        if self._settle is not None:
+        broker, kind = self._brokers[session.name], message.type
+        handler = self._handlers.get(kind)
+        if handler is not None and not broker.rights.drop_copy:
+            handler(session, broker, message)
             self._settle()
+        elif kind in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
+            seq, text = (printable(message.fields.get(tag, b"")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
+            session.note("reject", f"the peer refused message {seq}: {text}", warning=True)
+        elif kind == msgtypes.HEARTBEAT:
+            pass
+        elif broker.rights.drop_copy:
+            session.reject_business(message, Reason.NOT_ENTITLED, "a drop copy is read-only")
+        else:
+            session.reject_business(message, Reason.UNSUPPORTED, "Unsupported Message Type")
+
+    def _new_order(self, session: Session, broker: Broker, message: Message) -> None:
+        fields = message.fields
+        if fields[tags.CL_ORD_ID] in broker.ids and self._is_answered_as_repeat(session, broker, message):
+            return
+        try:
+            terms, series = read_order(fields, self._custom_tags)
+            self._requests.new_order(broker, terms, series)
+        except Refusal as refusal:
+            self._reporter.no_order(
+                broker.rights, fields, *self._requests.refuse(broker, fields[tags.CL_ORD_ID], refusal)
+            )
+
+    def _change(self, session: Session, broker: Broker, message: Message) -> None:
+        fields, is_replace = message.fields, message.type == msgtypes.REPLACE
+        name, named = fields[tags.CL_ORD_ID], fields[tags.ORIG_CL_ORD_ID]
+        if name in broker.ids and self._is_answered_as_repeat(session, broker, message):
+            return
+        order: Order | None = self._requests.find(broker, named)
+        try:
+            if is_replace:
+                custom_tags = self._custom_tags
+                self._requests.replace(
+                    broker, name, order, named, lambda old: read_replacement(fields, old, custom_tags)
+                )
+            else:
+                self._requests.cancel(broker, name, order)
+        except Refusal as refusal:
+            body = reports.cancel_reject(order, name, named, is_replace, refusal.notice)
+            session.send(msgtypes.CANCEL_REJECT, read_reply_route(fields) + body)
+
+    def _status(self, session: Session, broker: Broker, message: Message) -> None:
+        broker.spend_message(session.step.now)
+        order = self._requests.find(broker, message.fields[tags.CL_ORD_ID])
+        if order is None:
+            why = Refusal(Reason.UNKNOWN_ORDER, "no order has this ClOrdID")
+            self._reporter.no_order(broker.rights, message.fields, 0, why)
+        else:
+            self._reporter.status(order, message.fields)
+
+    def _mass_cancel(self, session: Session, broker: Broker, message: Message) -> None:
+        """Reaches the session's own orders and quotes only. FIX 4.2 has no report for it but the cancels."""
+        fields = message.fields
+        broker.spend_message(session.step.now)
+        if fields[tags.CL_ORD_ID] in broker.ids and _may_be_repeat(fields):
+            return
+        serial, count, refused = self._engine.book.take_id(), 0, ""
+        try:
+            self._requests.claim(broker, fields[tags.CL_ORD_ID], 0, always=True)
+            root, symbol, buy = read_mass_cancel(fields)
+            count = self._engine.sweeps.start(Sweep(_MASS_CANCEL, "session", broker.name, 0, root, symbol, buy))
+        except Refusal as refusal:
+            refused = str(refusal)
+            if not session.fix44:
+                session.reject_business(message, refusal.reason, refusal.detail)
+        if session.fix44:
+            session.send(msgtypes.MASS_CANCEL_REPORT, reports.mass_cancel_report(fields, serial, count, refused))
+
+    def _mass_quote(self, session: Session, broker: Broker, message: Message) -> None:
+        entries = quotes.read_mass_quote(message.raw, message.fields.get(tags.ACCOUNT, b""))
+        self._engine.settle_each(
+            self._engine.quotes.mass_quote(broker, message.fields[tags.QUOTE_ID][:MAX_ID], entries)
+        )
+
+    def _quote_cancel(self, session: Session, broker: Broker, message: Message) -> None:
+        broker.spend_message(session.step.now)
+        quote_id, kind = message.fields[tags.QUOTE_ID][:MAX_ID], int(message.fields[tags.QUOTE_CANCEL_TYPE])
+        try:
+            names = quotes.read_quote_cancel(message.raw, kind)
+        except Refusal as refusal:
+            session.send(msgtypes.QUOTE_ACK, quotes.quote_reject(quote_id, refusal.notice))
+        else:
+            self._engine.settle_each(self._engine.quotes.cancel(broker, quote_id, kind, names))
+
+    def _is_answered_as_repeat(self, session: Session, broker: Broker, message: Message) -> bool:
+        """A request flagged as possibly sent before, that was: PossResend gets the order's status, PossDup nothing."""
+        if message.fields.get(tags.POSS_RESEND) == _YES:
+            self._status(session, broker, message)
+        return _may_be_repeat(message.fields)
+
+
+def _may_be_repeat(fields: Fields) -> bool:
+    return _YES in (fields.get(tags.POSS_DUP), fields.get(tags.POSS_RESEND))

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from gateway.domain.backend import VenueOrder, VenueReport
-from gateway.domain.order import Order, Terms, backend_cl_ord_id
+from gateway.domain.order import Order, Request, backend_cl_ord_id
 from gateway.domain.series import parse_osi
 from gateway.domain.update import Update
 from gateway.engine.engine import Engine
@@ -16,6 +16,7 @@ from gateway.venue.exchange import Answers, Exchange, Reports
 
 class BuiltInBackend:
     engine: Engine
+    congested = False
 
     def __init__(self, mirror_feed: bool, is_the_feed: bool) -> None:
         self.exchange = Exchange(self._rules_for, publish=is_the_feed)
@@ -37,43 +38,46 @@ class BuiltInBackend:
     def snapshot(self) -> VenueChanges:
         return VenueChanges(self.exchange.next_id, list(self.exchange.resting()))
 
-    def submit(self, order: Order, terms: Terms) -> None:
+    def submit(self, order: Order, request: Request) -> None:
+        terms = order.terms if request.replacement is None else request.replacement.terms
         if self._mirror_feed and terms.symbol not in self._mirrored:
             self._mirrored.add(terms.symbol)
             self._mirror(terms.symbol)
-        cl_ord_id = backend_cl_ord_id(order.id, order.revision)
-        request = VenueOrder(
+        cl_ord_id = backend_cl_ord_id(order.id, request.revision)
+        plain = VenueOrder(
             cl_ord_id,
             terms.symbol,
             terms.buy,
-            terms.qty,
-            order.pending_price,
+            request.qty,
+            request.price,
             terms.tif,
             terms.capacity,
             order.firm,
             terms.preferred_firm,
         )
         if order.live:
-            self._queue(self.exchange.replace(backend_cl_ord_id(order.id, order.live), request))
+            self._queue(self.exchange.replace(backend_cl_ord_id(order.id, order.live), plain))
         else:
-            self._queue(self.exchange.new(request))
+            self._queue(self.exchange.new(plain))
 
-    def cancel(self, order: Order) -> None:
-        live, request = backend_cl_ord_id(order.id, order.live), backend_cl_ord_id(order.id, order.revision)
-        self._queue(self.exchange.cancel(live, request))
+    def cancel(self, order: Order, name: bytes) -> None:
+        self._queue(self.exchange.cancel(name, backend_cl_ord_id(order.id, order.revision)))
 
-    def query(self, order: Order, revision: int) -> None:
-        raise AssertionError("the built-in venue shares the journal, so nothing about an order is ever in doubt")
+    def query(self, order: Order, name: bytes) -> None:
+        self._reports.append(self.exchange.status(name))
 
     def settle(self) -> None:
-        """Deliver the answers, and whatever they set off, until all is quiet."""
+        """Settle the engine, and deliver the answers and whatever they set off, until all is quiet."""
+        engine = self.engine
         while True:
+            engine.settle()
             while self._reports:
-                self.engine.outcomes.on_report(self._reports.popleft())
+                engine.answers.on_report(self._reports.popleft())
+                engine.settle()
             updates = self.exchange.take_updates() if self._is_the_feed else None
             if not updates:
                 return
-            self.engine.on_updates(updates)
+            engine.on_updates(updates)
 
     def _follow_feed(self, updates: Sequence[Update]) -> None:
         for symbol in dict.fromkeys(update.symbol for update in updates if update.symbol in self._mirrored):
@@ -85,8 +89,8 @@ class BuiltInBackend:
         self.settle()
 
     def _mirror(self, symbol: bytes) -> None:
-        nbbo = self.engine.checks.tradable(symbol, parse_osi(symbol).root)
-        sides = (nbbo.bid, nbbo.bid_size, nbbo.ask, nbbo.ask_size) if nbbo else (0, 0, 0, 0)
+        nbbo = self.engine.conditions.quote(symbol, parse_osi(symbol).root)
+        sides = (nbbo.bid or 0, nbbo.bid_size, nbbo.ask or 0, nbbo.ask_size) if nbbo else (0, 0, 0, 0)
         self._queue(self.exchange.mirror(symbol, *sides))
         if nbbo is None and not self.exchange.has_orders(symbol):
             self._mirrored.discard(symbol)

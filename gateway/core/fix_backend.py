@@ -3,39 +3,60 @@
 from typing import Final
 
 from gateway.domain.backend import Event, VenueReport
-from gateway.domain.note import printable
-from gateway.domain.order import FILLED, Order, Terms
+from gateway.domain.note import decode_text, printable
+from gateway.domain.order import Order, Request, split_cl_ord_id
 from gateway.domain.reasons import Reason
 from gateway.engine.engine import Engine
 from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.dialect import backend, order_request, read_execution
+from gateway.fix.dialect import answers, backend, order_request, read_execution
+from gateway.fix.dialect.orders import Fields
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
 from gateway.fix.session.step import Step
 
+_ADD_RISK: Final = (msgtypes.NEW_ORDER, msgtypes.REPLACE)
 _REFUSALS: Final = {
-    **dict.fromkeys((msgtypes.NEW_ORDER, msgtypes.REPLACE, msgtypes.CANCEL), Event.REFUSED),
+    **dict.fromkeys((*_ADD_RISK, msgtypes.CANCEL), Event.REFUSED),
     msgtypes.STATUS_REQUEST: Event.NO_STATUS,
 }
+_TRADES: Final = (Event.FILL, Event.BUST, Event.CORRECTION, Event.UNREADABLE)
+_FILL, _UNREADABLE = Event.FILL, Event.UNREADABLE
 
 
 class FixBackend:
     engine: Engine
 
-    def __init__(self, profile: Profile, step: Step) -> None:
+    def __init__(self, profile: Profile, step: Step, custom_tags: frozenset[int]) -> None:
         self._step = step
+        self._custom_tags = custom_tags
         self.session = Session(profile, step, self)
+        self.session.may_resend, self.session.on_missed = self._may_resend, self._on_missed
 
-    def submit(self, order: Order, terms: Terms) -> None:
-        body = order_request(order, terms, self.session.fix44, self._step.stamp)
+    # Requests
+
+    @property
+    def congested(self) -> bool:
+        link = self.session.link
+        return link is None or link.is_congested
+
+    def submit(self, order: Order, request: Request) -> None:
+        body = order_request(order, request, self.session.fix44, self._step.stamp)
         self.session.send(msgtypes.REPLACE if order.live else msgtypes.NEW_ORDER, body)
 
-    def cancel(self, order: Order) -> None:
-        self.session.send(msgtypes.CANCEL, backend.cancel_request(order, self.session.fix44, self._step.stamp))
+    def cancel(self, order: Order, name: bytes) -> None:
+        self.session.send(msgtypes.CANCEL, backend.cancel_request(order, name, self.session.fix44, self._step.stamp))
 
-    def query(self, order: Order, revision: int) -> None:
-        self.session.send(msgtypes.STATUS_REQUEST, backend.status_request(order, revision, self.session.fix44))
+    def query(self, order: Order, name: bytes) -> None:
+        self.session.send(msgtypes.STATUS_REQUEST, backend.status_request(order, name, self.session.fix44))
+
+    def _may_resend(self, kind: bytes, body: bytes) -> bool:
+        if kind not in _REFUSALS:
+            return True
+        order_id, revision = split_cl_ord_id(dict(pairs(body)).get(tags.CL_ORD_ID, b""))
+        return self.engine.gate.may_resend(order_id, revision, adds_risk=kind in _ADD_RISK)
+
+    # The session
 
     def on_up(self, session: Session) -> None:
         self.engine.backend_up(session.reset_at)
@@ -44,24 +65,45 @@ class FixBackend:
         self.engine.backend_down()
 
     def on_message(self, session: Session, message: Message) -> None:
-        kind, report = message.type, None
-        if kind == msgtypes.EXECUTION_REPORT:
-            try:
-                report = read_execution(message.fields, self.engine.policy.custom_tags)
-            except ValueError as error:
-                session.note("backend", f"message {message.seq} is a trade that cannot be read: {error}", warning=True)
-                session.reject_business(message, Reason.INVALID_MESSAGE, str(error))
-                self.engine.outcomes.ask_status(message.fields.get(tags.CL_ORD_ID, b""))
-        elif kind == msgtypes.CANCEL_REJECT:
-            report = backend.read_cancel_reject(message.fields)
-            if message.fields.get(tags.ORD_STATUS) == FILLED:  # if the order is still open here, a fill is missing
-                self.engine.outcomes.ask_status(report.cl_ord_id)
-        elif kind in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
-            report = self._refusal(message.fields)
-        if report is not None:
-            self.engine.outcomes.on_report(report)
+        report = self._read(message)
+        if report is None:
+            return
+        if report.event is _UNREADABLE:
+            why = decode_text(report.text)
+            session.note("backend", f"message {message.seq} is a trade that cannot be read: {why}", warning=True)
+            session.reject_business(message, Reason.INVALID_MESSAGE, why)
+        self.engine.answers.on_report(report)
+        self.engine.settle()
 
-    def _refusal(self, fields: dict[int, bytes]) -> VenueReport | None:
+    def _on_missed(self, rejected: Message | None) -> None:
+        self.engine.deadlines.on_reports_missed()
+        is_report = rejected is not None and rejected.type in (
+            msgtypes.EXECUTION_REPORT,
+            msgtypes.TRADE_CANCEL_OR_CORRECT,
+        )
+        report = self._read(rejected) if rejected is not None and is_report else None
+        if report is not None and report.event in _TRADES:
+            report.event, report.text = Event.UNREADABLE, b"its message broke the session's rules"
+            self.engine.answers.on_report(report)
+
+    def _read(self, message: Message) -> VenueReport | None:
+        kind, fields = message.type, message.fields
+        if kind == msgtypes.EXECUTION_REPORT:
+            report = read_execution(fields, self._custom_tags)
+            if report.event is _FILL and not fields.keys().isdisjoint(answers.COUNTERPARTY_TAGS):
+                report.passed_on = answers.read_counterparties(message.raw) + report.passed_on
+            return report
+        if kind == msgtypes.CANCEL_REJECT:
+            return answers.read_cancel_reject(fields)
+        if kind == msgtypes.TRADE_CANCEL_OR_CORRECT:
+            return answers.read_trade_change(fields, self._custom_tags)
+        if kind in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
+            return self._refusal(fields)
+        if kind != msgtypes.HEARTBEAT:
+            self.session.note("backend", f"message {message.seq} is of unknown type {printable(kind)}", warning=True)
+        return None
+
+    def _refusal(self, fields: Fields) -> VenueReport | None:
         """A request that the backend could not read is a request refused."""
         seq, text = fields.get(tags.REF_SEQ_NUM, b""), fields.get(tags.TEXT, b"")
         self.session.note("reject", f"the backend refused message {printable(seq)}: {printable(text)}", warning=True)

@@ -1,6 +1,6 @@
 """Market data over a FIX session, and the judgement of whether it is current."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from gateway.domain.clock import MILLISECOND, SECOND
@@ -15,6 +15,7 @@ from gateway.fix.dialect.marketdata import read_status, subscription
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
+from gateway.fix.session.step import Step
 
 _REFUSALS: Final = (msgtypes.MARKET_DATA_REJECT, msgtypes.REJECT, msgtypes.BUSINESS_REJECT)
 _READERS: Final = {msgtypes.INCREMENT: read_increments, msgtypes.SNAPSHOT: read_snapshot}
@@ -23,12 +24,21 @@ _GIVE_UP_AFTER: Final = 30 * SECOND  # of lag: a new connection starts from fres
 
 
 class FixFeed:
-    def __init__(self, profile: Profile, engine: Engine, roots: Sequence[str], max_lag_ms: int) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        step: Step,
+        engine: Engine,
+        roots: Sequence[str],
+        max_lag_ms: int,
+        settle: Callable[[], None],
+    ) -> None:
+        self._settle = settle
         self._engine = engine
-        self._step = engine.step
+        self._step = step
         self._roots = roots
         self._max_lag = max_lag_ms * MILLISECOND
-        self.session = Session(profile, engine.step, self)
+        self.session = Session(profile, step, self)
         self.session.on_run = self._on_run
         self.lag = 0  # beyond the least seen, which stands for the difference between the two clocks
         self._least_lag = 0
@@ -89,14 +99,15 @@ class FixFeed:
         engine = self._engine
         self._measure_lag(messages[0])
         updates: list[Update] = []
-        watching = engine.watch.is_watching
+        waiting = engine.market_events.anything_waits
         for message in messages:
             read = _READERS.get(message.type)
             event = read(message.raw) if read else self._other(message)
             updates += event
-            if event and (not read or engine.before_electing or (watching and engine.watch.concerns(event))):
+            if event and (not read or engine.before_electing or (waiting and engine.market_events.concerns(event))):
                 engine.on_updates(updates)
-                updates, watching = [], engine.watch.is_watching
+                self._settle()
+                updates, waiting = [], engine.market_events.anything_waits
         if updates:
             engine.on_updates(updates)
         self._measure_lag(messages[-1])

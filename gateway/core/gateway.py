@@ -13,13 +13,15 @@ from gateway.core.logons import AllowedLogon
 from gateway.core.node import Node
 from gateway.core.profiles import BACKEND, FEED, accepted_profile, dialled_profile
 from gateway.core.reload import check_reloadable, policy_of
-from gateway.domain.errors import Refusal, UserError
-from gateway.domain.note import Note
-from gateway.domain.reasons import Reason
+from gateway.core.reporter import Reporter
+from gateway.domain.errors import UserError
+from gateway.domain.note import Note, printable
+from gateway.domain.order import Order
+from gateway.domain.reasons import Notice, Reason
 from gateway.domain.update import Update
 from gateway.engine.broker import Broker
 from gateway.engine.engine import Engine
-from gateway.engine.facts import KillScope
+from gateway.engine.facts import KillScope, Sweep
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
 from gateway.market.nbbo import Market
@@ -27,6 +29,7 @@ from gateway.store.journal import Journal
 from gateway.store.records import ConfigFact, Record
 
 _BUILT_IN: Final = "the built-in venue"
+_MAX_NAMED: Final = 10_000  # orders left at a stop
 
 
 class Gateway(Node):
@@ -40,19 +43,26 @@ class Gateway(Node):
         self.builtin: BuiltInBackend | None = None
         backend: FixBackend | BuiltInBackend
         if config.venue.connect:
-            backend = FixBackend(dialled_profile(config, config.venue), self.step)
+            backend = FixBackend(dialled_profile(config, config.venue), self.step, config.gateway.custom_tags)
             self.sessions[BACKEND] = backend.session
         else:
             backend = self.builtin = BuiltInBackend(config.venue.mirror_feed, is_the_feed=feed is None)
         self.market = Market(config.gateway.max_series, knows_every_series=feed is None)
         recorded = feed is not None and feed.kind == "file"
-        self.engine = backend.engine = Engine(self.step, policy_of(config), self.market, backend, journal, recorded)
+        self._reporter = Reporter(self.step, self.sessions)
+        self.engine = Engine(self.step, policy_of(config), self.market, backend, self._reporter, journal, recorded)
+        backend.engine = self.engine
+        self._settle_engine = self.builtin.settle if self.builtin else self.engine.settle
         self.fix_feed: FixFeed | None = None
         if feed is not None and feed.kind == "fix":
             roots = subscribed_roots(config) or ["*"]
-            self.fix_feed = FixFeed(dialled_profile(config, feed), self.engine, roots, feed.max_lag_ms)
+            self.fix_feed = FixFeed(
+                dialled_profile(config, feed), self.step, self.engine, roots, feed.max_lag_ms, self._settle_engine
+            )
             self.sessions[FEED] = self.fix_feed.session
-        self._broker_sessions = BrokerSessions(self.engine, self.builtin.settle if self.builtin else None)
+        self._broker_sessions = BrokerSessions(
+            self.engine, self._reporter, config.gateway.custom_tags, self._settle_engine
+        )
         self._new_config: ConfigFact | None = None
         self._recover()
 
@@ -63,7 +73,7 @@ class Gateway(Node):
         """Why orders would be refused just now, by part. Empty when all is well."""
         parts = {
             "journal": self.journal.failed,
-            "backend": "" if self.engine.router.up else "the backend is not connected",
+            "backend": "" if self.engine.throttle.up else "the backend is not connected",
             "feed": self.market.stale,
             "node": "the gateway is stopping" if self.stopping else "",
         }
@@ -105,6 +115,22 @@ class Gateway(Node):
             self.step.notes.append(Note("resume", f"{scope} {name}".strip(), text))
         return lifted
 
+    def clear_break(self, break_id: int, who: str, now: int) -> bool:
+        """False if no such break is listed."""
+        with self.turn(now):
+            if cleared := self.engine.breaks.clear(break_id):
+                self.step.notes.append(
+                    Note("clear", f"break {break_id:x}", f"by {who}; {cleared.kind}: {cleared.text}")
+                )
+        return cleared is not None
+
+    def lift_halt(self, name: bytes, who: str, now: int) -> bool:
+        """False if no such halt is in force."""
+        with self.turn(now):
+            if lifted := self.engine.lift_halt(name):
+                self.step.notes.append(Note("lift", f"halt {name.decode()}", f"by {who}", warning=True))
+        return lifted
+
     def reload(self, config: Config, who: str, now: int) -> int:
         """Returns the config's version. Raises UserError, having changed nothing, if it cannot be taken."""
         check_reloadable(self.config, config)
@@ -115,29 +141,36 @@ class Gateway(Node):
             self._configure_sessions()
             self.engine.configure(policy_of(config))
             self._version_config(f"reloaded by {who}")
-        return self.engine.ledger.controls.config_version
+        return self.engine.book.controls.config_version
 
     def note(self, note: Note, now: int) -> None:
         with self.turn(now):
             self.step.notes.append(note)
 
     def begin_stopping(self, now: int) -> None:
-        """Log the brokers out. Their cancels on disconnect still need the backend."""
+        """Log the brokers out. Their cancels on disconnect go at once, however slowly they answer."""
         with self.turn(now):
             self.stopping = True
             self.logons.refuse_all(Disconnect.SHUTDOWN, "the gateway is stopping")
-            for broker in self.engine.brokers.values():
+            for broker in self.engine.book.brokers.values():
                 self.sessions[broker.name].logout(Disconnect.SHUTDOWN, "the gateway is stopping")
+                self.engine.cancel_on_disconnect(broker)
 
     @property
     def drained(self) -> bool:
-        """Every broker has gone, and the backend has been sent all that it can be."""
-        router = self.engine.router
-        brokers_gone = not any(broker.session.link for broker in self.engine.brokers.values())
-        return brokers_gone and not self.engine.sweeps.waiting and not (router.up and router.backlog)
+        """Every broker has gone, and the backend has confirmed every cancel and answered every request, if it can."""
+        engine = self.engine
+        if engine.backlog.jobs or any(self.sessions[name].link for name in engine.book.brokers):
+            return False
+        is_owed = engine.settlement.cancelling or engine.timers.answers.began or engine.throttle.waiting
+        return not (engine.throttle.up and is_owed)
 
     def finish_stopping(self, now: int) -> None:
         with self.turn(now):
+            for broker in self.engine.book.brokers.values():  # one that has yet to leave may have sent more
+                self.engine.cancel_on_disconnect(broker)
+            if left := self.engine.not_confirmed_gone():
+                self.step.notes += _naming(left)
             self.market.stale = "the gateway is stopping"  # or the feed's logout would be logged as a failure
             for session in self.sessions.values():
                 session.logout(Disconnect.SHUTDOWN, "the gateway is stopping")
@@ -162,29 +195,28 @@ class Gateway(Node):
         with self.turn(self.step.now):
             self._version_config("at start")
             engine.resume()
-            for broker in engine.brokers.values():
+            for broker in engine.book.brokers.values():
                 if broker.name.encode() not in self.logons.allowed:
                     self._retire(broker)
                 engine.cancel_on_disconnect(broker)
             if self.builtin:
                 engine.backend_up(0)
-                self.builtin.settle()
             if self.config.feed is None:
                 engine.set_feed_state("")
 
     def _check_backend(self) -> None:
         session = self.sessions.get(BACKEND)
         backend = f"{session.profile.target} as {session.profile.sender}" if session else _BUILT_IN
-        ledger = self.engine.ledger
-        was, ledger.controls.backend = ledger.controls.backend, backend
+        book = self.engine.book
+        was = book.controls.backend
         if was == backend:
             return
-        if working := sum(bool(order.live or order.pending) for order in ledger.open.values()):
+        if working := sum(bool(order.revision) for order in book.open.values()):
             raise UserError(
                 f"{self.config.path or 'The config'}: [venue] now names {backend}, but {working} orders are working at "
                 f"{was}. Start with the old [venue] and cancel them first, or use a new gateway.data_dir."
             )
-        ledger.controls_changed = True
+        book.change_controls().backend = backend
         if session and was:
             session.renumber()
 
@@ -201,7 +233,7 @@ class Gateway(Node):
     def _check_firms(self, config: Config) -> None:
         """An open order answers to the limits and the kill switch of the firm that it was entered under."""
         for settings in config.sessions:
-            broker = self.engine.brokers.get(settings.comp_id)
+            broker = self.engine.book.brokers.get(settings.comp_id)
             order = next(iter(broker.orders.values()), None) if broker else None
             if order is not None and order.firm != settings.firm:
                 raise UserError(
@@ -212,7 +244,7 @@ class Gateway(Node):
     def _add_session(self, settings: SessionSettings) -> None:
         session = Session(accepted_profile(self.settings, settings), self.step, self._broker_sessions)
         self.sessions[settings.comp_id] = session
-        self.engine.brokers[settings.comp_id] = Broker(settings, session)
+        self.engine.book.brokers[settings.comp_id] = Broker(settings)
 
     def _configure_sessions(self) -> None:
         before, self.logons.allowed = self.logons.allowed, {}
@@ -222,23 +254,23 @@ class Gateway(Node):
                 self.sessions[settings.comp_id].touch()
             session = self.sessions[settings.comp_id]
             session.configure(accepted_profile(self.settings, settings))
-            self.engine.brokers[settings.comp_id].rights = settings
+            self.engine.book.brokers[settings.comp_id].rights = settings
             self.logons.allowed[settings.comp_id.encode()] = AllowedLogon.of(session, settings)
+        self._reporter.configure(self.config.sessions)
         for name in sorted(before.keys() - self.logons.allowed.keys()):
-            self._retire(self.engine.brokers[name.decode()])
+            self._retire(self.engine.book.brokers[name.decode()])
 
     def _retire(self, broker: Broker) -> None:
         broker.rights = SessionSettings(broker.name, broker.rights.firm, capacities=frozenset())
-        why = Refusal(Reason.DISCONNECTED, "the session has been removed from the config")
-        self.engine.sweeps.start(list(broker.orders.values()), why)
-        self.sessions[broker.name].logout(Disconnect.SESSION_REMOVED, why.detail)
+        why = "the session has been removed from the config"
+        self.engine.sweeps.start(Sweep(Notice.of(Reason.DISCONNECTED, why), "session", broker.name))
+        self.sessions[broker.name].logout(Disconnect.SESSION_REMOVED, why)
 
     def _version_config(self, when: str) -> None:
-        ledger = self.engine.ledger
-        controls = ledger.controls
+        controls = self.engine.book.controls
         if controls.config_digest != self.config.digest or not controls.config_version:
             controls.config_version, controls.config_digest = controls.config_version + 1, self.config.digest
-            ledger.controls_changed = True
+            self.engine.book.change_controls()
         self._new_config = self._config_fact()
         self.step.notes.append(
             Note("config", f"version {controls.config_version}", f"{when}, SHA-256 {self.config.digest}")
@@ -246,7 +278,7 @@ class Gateway(Node):
 
     def _config_fact(self) -> ConfigFact:
         config = self.config
-        return ConfigFact(self.engine.ledger.controls.config_version, config.digest, config.text, config.classes)
+        return ConfigFact(self.engine.book.controls.config_version, config.digest, config.text, config.classes)
 
     # The node's hooks
 
@@ -261,11 +293,10 @@ class Gateway(Node):
         self.engine.tick()
 
     def _settle(self) -> None:
-        if self.builtin is not None:
-            self.builtin.settle()
+        self._settle_engine()
 
     def _collect(self, record: Record) -> bool:
-        record.engine = self.engine.ledger.take_changes()
+        record.engine = self.engine.book.take_changes()
         if self.builtin is not None:
             record.venue = self.builtin.take_changes()
         if self._new_config is not None:
@@ -274,7 +305,7 @@ class Gateway(Node):
 
     def _count_decisions(self, record: Record) -> None:
         if record.engine is not None and record.engine.decisions:
-            self.engine.ledger.count(record.engine.decisions)
+            self.engine.decisions.count(record.engine.decisions)
 
     def _snapshot(self, record: Record) -> None:
         record.engine, record.config = self.engine.snapshot(), self._config_fact()
@@ -283,6 +314,17 @@ class Gateway(Node):
     @property
     def work_due(self) -> int:
         return self.engine.next_due
+
+
+def _naming(left: list[Order]) -> list[Note]:
+    text = (
+        f"{len(left)} orders are not confirmed gone, and may still be working; the next start goes on cancelling them"
+    )
+    named = [
+        Note("stop", "left", f"order {order.id:x} of {order.session}, ClOrdID {printable(order.terms.cl_ord_id)}", True)
+        for order in left[:_MAX_NAMED]
+    ]
+    return [Note("stop", "unconfirmed", text, warning=True), *named]
 
 
 def subscribed_roots(config: Config) -> list[str]:

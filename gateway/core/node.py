@@ -237,7 +237,7 @@ class Node(ABC):
         for name, fact in self.journal.state.sessions.items():
             if name in self.sessions:
                 self.sessions[name].restore(fact)
-        if not self.journal.segments:
+        if not self.journal.segments or self.journal.is_of_older_format:
             self._start_segment()
         for session in self.sessions.values():
             if session.name not in self.journal.state.sessions:

@@ -45,6 +45,7 @@ def dialled_profile(config: Config, link: Dialled) -> Profile:
         clock_tolerance=config.gateway.clock_tolerance_s * SECOND,
         journalled=venue is not None,
         lenient=True,
+        takes_late_messages=venue is not None,
         keeps_undelivered=False,
     )
 

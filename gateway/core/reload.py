@@ -6,13 +6,14 @@ from typing import Final
 from msgspec import Struct
 
 from gateway.config.settings import Config
+from gateway.domain.clock import MILLISECOND
 from gateway.domain.errors import UserError
 from gateway.engine.policy import Policy
 from gateway.market.calendar import TradingCalendar
 
 _RELOADED: Final = frozenset(
     {"sessions", "firms", "classes", "series", "path", "digest", "text"}
-    | {"gateway.closed_days", "gateway.series_file", "venue.max_messages_per_s"}
+    | {"gateway.closed_days", "gateway.series_file", "venue.max_messages_per_s", "venue.answer_timeout_ms"}
 )
 
 
@@ -29,8 +30,8 @@ def policy_of(config: Config) -> Policy:
         config.classes,
         config.firms,
         config.series,
-        gateway.custom_tags,
         config.venue.max_messages_per_s,
+        config.venue.answer_timeout_ms * MILLISECOND,
         elsewhere,
     )
 

@@ -11,10 +11,9 @@ from gateway.client import tickets
 from gateway.client.connection import Received
 from gateway.demo.market import TURNS_A_SECOND, DemoMarket
 from gateway.demo.stage import Publish
-from gateway.domain.backend import FOK, IOC
-from gateway.domain.order import Terms
 from gateway.domain.price import CENT, DOLLAR
 from gateway.domain.series import Series
+from gateway.domain.terms import FOK, IOC, Terms
 from gateway.fix.codec import msgtypes, tags
 
 BROKERS: Final = ("ACME-RETAIL", "ACME-ALGO", "BOREAL")
@@ -111,7 +110,7 @@ class DemoFlow:
 
     def _terms(self, series: Series, buy: bool, stop: int = 0) -> Terms:
         quantity = self._random.choice((1, 2, 5, 5, 10, 10, 20, 25, 50))
-        return Terms(b"N%d" % next(self._serials), series.symbol, series.root, buy, quantity, stop=stop)
+        return Terms(b"N%d" % next(self._serials), series.symbol, series.root, buy, quantity, stop=stop or None)
 
     def _place(self, broker: str, terms: Terms) -> None:
         orders = self._open[broker]

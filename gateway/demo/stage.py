@@ -11,12 +11,13 @@ from gateway.client.connection import ANSWER_S, Client, Received
 from gateway.core.gateway import Gateway
 from gateway.demo.timeline import Timeline
 from gateway.domain.decision import ARRIVAL, Decision
-from gateway.domain.order import Terms
 from gateway.domain.price import format_nbbo, format_price, parse_price
 from gateway.domain.reasons import Reason
 from gateway.domain.series import Series
+from gateway.domain.terms import Terms
 from gateway.domain.update import Update
 from gateway.fix.codec import msgtypes, tags
+from gateway.market.nbbo import Nbbo
 from gateway.rules.wording import arithmetic
 from gateway.store.records import Record
 
@@ -72,7 +73,7 @@ class Stage:
             setattr(terms, name, value)
         order = self._orders[terms.cl_ord_id] = Followed(terms)
         self._row(order, "broker", tickets.describe_order(terms))
-        if terms.bulk:
+        if terms.bulk and terms.limit is not None:
             self.client.send(msgtypes.MASS_QUOTE, tickets.mass_quote(terms.cl_ord_id, terms.symbol, SIZE, terms.limit))
         else:
             self.client.send(msgtypes.NEW_ORDER, tickets.new_order(terms))
@@ -87,12 +88,12 @@ class Stage:
     async def expect(self, order: Followed, event: str, times: int = 1) -> None:
         await self.until(lambda: order.events.count(event) >= times, f"order {order.name} to be {event}")
 
-    def check(self, order: Followed, code: Reason, price: str = "0", excluded: str = "") -> Decision:
+    def check(self, order: Followed, code: Reason, price: str = "", excluded: str = "") -> Decision:
         """The decision that gave the order its first price, or refused it."""
         decision = next((each for each in order.decisions if each.code != Reason.STOP_HELD), None)
         found = decision and (decision.code, decision.price, decision.excluded)
-        if decision is None or found != (code, parse_price(price), excluded):
-            raise SceneFailed(f"order {order.name} was to be {code} at {price}, but the decision was {decision}")
+        if decision is None or found != (code, parse_price(price) if price else None, excluded):
+            raise SceneFailed(f"order {order.name} was to be {code} {price}, but the decision was {decision}")
         return decision
 
     async def until(self, condition: Callable[[], object], what: str) -> None:
@@ -126,7 +127,7 @@ class Stage:
             self._row(order, "report", tickets.describe_report(report))
 
     def _show_decision(self, order: Followed, decision: Decision) -> None:
-        nbbo = format_nbbo(decision.bid or 0, decision.ask)
+        nbbo = format_nbbo(decision.bid, decision.ask)
         self.timeline.row(nbbo, order.name, "gateway", _headline(decision), decision.refused)
         # Left out: figures that did not bind, and a refusal's own words, which come in its report.
         binding = decision.code not in (Reason.STOP_HELD, Reason.UNCHANGED)
@@ -136,15 +137,16 @@ class Stage:
             self.timeline.detail(line)
 
     def _row(self, order: Followed, source: str, text: str, bad: bool = False) -> None:
-        self.timeline.row(format_nbbo(*self._nbbo(order.terms.symbol) or (0, 0)), order.name, source, text, bad)
+        nbbo = self._market.quote(order.terms.symbol) or Nbbo()
+        self.timeline.row(format_nbbo(nbbo.bid, nbbo.ask), order.name, source, text, bad)
 
     def _nbbo(self, symbol: bytes) -> tuple[int, int] | None:
         nbbo = self._market.quote(symbol)
-        return (nbbo.bid, nbbo.ask) if nbbo else None
+        return (nbbo.bid or 0, nbbo.ask or 0) if nbbo else None
 
 
 def _headline(decision: Decision) -> str:
-    code, price = Reason(decision.code), format_price(decision.price)
+    code, price = Reason(decision.code), format_price(decision.price or 0)
     if decision.refused:
         outcome = "rejected" if decision.occasion == ARRIVAL else "cancelled"
     elif code is Reason.STOP_HELD:

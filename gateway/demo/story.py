@@ -6,10 +6,10 @@ from datetime import date
 from typing import Final
 
 from gateway.demo.stage import SIZE, SceneFailed, Stage
-from gateway.domain.backend import FOK, IOC
 from gateway.domain.price import DOLLAR, MULTIPLIER, format_price, parse_price
 from gateway.domain.reasons import Reason
 from gateway.domain.series import Series, make_series
+from gateway.domain.terms import FOK, IOC
 
 _BEAT_S: Final = 0.5  # lets a reader follow; well within one drill-through period
 _EXCLUSIONS: Final[dict[str, dict[str, object]]] = {
@@ -51,7 +51,7 @@ async def _stop_in_a_wide_market(stage: Stage, call: Calls) -> str:
     await stage.quote(series, "2.35", "2.50", "the market makers quote again")
     await stage.expect(order, "filled")
     paid = order.average_price
-    if paid >= offer:
+    if offer is None or paid >= offer:
         raise SceneFailed(f"order {order.name} paid {format_price(paid)}, no less than it would have unprotected")
     saved = format_price((offer - paid) * SIZE * MULTIPLIER)
     return f"The stop paid {format_price(paid)}. Unprotected, it would have paid {format_price(offer)}: ${saved} more."

@@ -1,20 +1,10 @@
 """What passes between the gateway and a matching backend, built in or external."""
 
-from enum import IntEnum
-from typing import Final
+from enum import IntEnum, auto
 
 from msgspec import Struct
 
-# Times in force, by their FIX values.
-DAY_ORDER: Final = b"0"
-GTC: Final = b"1"
-IOC: Final = b"3"
-FOK: Final = b"4"
-GTD: Final = b"6"
-IMMEDIATE: Final = frozenset((IOC, FOK))
-
-CAPACITIES: Final = "CUFBJMN"
-MARKET_MAKERS: Final = frozenset("MN")
+from gateway.domain.terms import DAY_ORDER, TimeInForce
 
 
 class VenueOrder(Struct, gc=False):
@@ -25,43 +15,67 @@ class VenueOrder(Struct, gc=False):
     buy: bool
     qty: int
     price: int
-    tif: bytes = DAY_ORDER
+    tif: TimeInForce = DAY_ORDER
     capacity: str = "C"
     firm: str = ""
     preferred_firm: str = ""
 
 
 class Event(IntEnum):
-    ACCEPTED = 1
-    REJECTED = 2  # a new order
-    REPLACED = 3
-    CANCELLED = 4  # on request or not, the remainder of an IOC included
-    REFUSED = 5  # a cancel or a replace
-    FILL = 6
-    BUST = 7
-    CORRECTION = 8
-    EXPIRED = 9
-    STATUS = 10
-    DONE_FOR_DAY = 11
-    NO_STATUS = 12  # it refused a status request
+    """Why the backend has sent a report."""
+
+    ACCEPTED = auto()
+    REPLACED = auto()
+    RESTATED = auto()  # it has changed the order unasked
+    ADJUSTED = auto()  # likewise, for a corporate action
+    STATUS = auto()  # it has been asked
+    NOTICE = auto()  # anything else about an order that stands, such as Pending Cancel or Done for Day
+    FILL = auto()
+    BUST = auto()
+    CORRECTION = auto()
+    UNREADABLE = auto()  # a trade, or a change to one, whose figures cannot be read
+    CANCELLED = auto()  # on request or not, the remainder of an IOC included
+    EXPIRED = auto()
+    REJECTED = auto()  # a new order, or whatever request it names
+    REFUSED = auto()  # a cancel or a replace
+    DUPLICATE = auto()  # it says that it has seen the request before, so the first copy may have taken effect
+    NO_STATUS = auto()  # it refused a status request
+
+
+class Standing(IntEnum):
+    """How a report says that the order stands."""
+
+    UNSAID = auto()
+    WORKING = auto()
+    PENDING = auto()  # a request has been received and not yet acted on, or the order is suspended
+    DONE_FOR_DAY = auto()
+    FILLED = auto()
+    CANCELLED = auto()
+    EXPIRED = auto()
+    UNKNOWN = auto()  # rejected, or no order has that name
 
 
 class VenueReport(Struct, gc=False):
-    """One thing that happened to an order at the backend.
+    """One thing that the backend says of an order. A figure that it left out is None.
 
     `cl_ord_id` is that of the request being answered, or else the order's current one.
     """
 
     event: Event
     cl_ord_id: bytes
+    standing: Standing = Standing.UNSAID
+    order_id: bytes = b""  # the backend's own
+    qty: int | None = None
+    price: int | None = None
+    leaves: int | None = None
+    cum_qty: int | None = None
+    cum_value: int | None = None  # the sum of price x quantity over the fills
+    orig_cl_ord_id: bytes = b""
+    buy: bool | None = None
     exec_id: bytes = b""
-    last_qty: int = 0
+    last_qty: int = 0  # these two are negative in a correction that leaves them as they were
     last_price: int = 0
-    leaves: int = 0  # -1 if the backend did not say
-    text: bytes = b""
-    gone: bool = False  # with REFUSED or STATUS: the backend holds no such open order
     ref_exec_id: bytes = b""  # the trade that a bust or a correction concerns
-    cum_qty: int = 0
-    cum_value: int = 0  # the sum of price x quantity over the fills
-    custom: bytes = b""  # custom FIX fields to pass back to the broker
-    order_id: bytes = b""  # the backend's own, quoted back to it
+    may_repeat: bool = False  # the backend says that it may have sent this before
+    text: bytes = b""
+    passed_on: bytes = b""  # the dialect's fields for the broker, which the engine carries unread

@@ -1,6 +1,6 @@
 """The two errors that reach people."""
 
-from gateway.domain.reasons import Reason
+from gateway.domain.reasons import Notice, Reason
 
 
 class UserError(Exception):
@@ -15,3 +15,7 @@ class Refusal(Exception):
         self.reason = reason
         self.detail = detail
         self.figures = figures
+
+    @property
+    def notice(self) -> Notice:
+        return Notice.of(self.reason, self.detail)

@@ -1,124 +1,169 @@
-"""An order: what the broker asked for, and where it stands at the backend.
+"""An order: what is wanted of it, what the backend has confirmed, and what is in flight."""
 
-These are journalled by position, so a new field goes last and has a default.
-"""
-
-from typing import Final
+from enum import StrEnum
 
 from msgspec import Struct
 
-from gateway.domain.backend import DAY_ORDER
 from gateway.domain.clock import NEVER
-
-# How an order ended, by its FIX OrdStatus.
-OPEN: Final = b""
-FILLED: Final = b"2"
-CANCELLED: Final = b"4"
-REJECTED: Final = b"8"
-EXPIRED: Final = b"C"
-
-# The request that the backend has yet to answer.
-NOTHING: Final = 0
-PLACING: Final = 1
-REPLACING: Final = 2
-CANCELLING: Final = 3
+from gateway.domain.reasons import Notice
+from gateway.domain.terms import Terms
 
 
-class Terms(Struct, array_like=True, gc=False):
-    cl_ord_id: bytes
-    symbol: bytes
-    root: str
-    buy: bool
-    qty: int
-    limit: int = 0  # none for a market order
-    stop: int = 0
-    tif: bytes = DAY_ORDER
-    capacity: str = "C"
-    iso: bool = False
-    bulk: bool = False
-    account: bytes = b""
-    open_close: bytes = b""
-    osi_form: bytes = b""  # the broker's 55, if it named the series that way
-    preferred_firm: str = ""
-    expire_time: bytes = b""  # 126 or 432, as written
-    expire_date: bytes = b""
-    reply_route: bytes = b""  # header fields that carry a report back to the desk it belongs to
-    custom: bytes = b""
-    quote_set: bytes = b""
-    quote_size: int = 0  # as quoted; at the backend `qty` also counts what earlier sizes traded
+class State(StrEnum):
+    """Where an order stands with the backend. Only the table in `engine/states.py` moves it from one to another."""
+
+    HELD = "held"
+    UNSENT = "unsent"
+    PLACING = "placing"
+    WORKING = "working"
+    REPLACING = "replacing"
+    PENDING = "pending"
+    IN_DOUBT = "in doubt"
+    CANCELLING = "cancelling"
+    CANCELLING_IN_DOUBT = "cancelling in doubt"
+    ENDED = "ended"
+    FILLED_REPLACING = "filled, replacing"
+    STRAY = "stray"
+    CANCELLING_STRAY = "cancelling stray"
 
 
-class Replacement(Struct, array_like=True, gc=False):
-    """New terms that have passed every check, and what to do with them once the backend agrees."""
+class Outcome(StrEnum):
+    """How an order ended, as its broker has been told."""
+
+    FILLED = "filled"
+    CANCELLED = "cancelled"
+    REJECTED = "rejected"
+    EXPIRED = "expired"
+
+
+class Pricing(StrEnum):
+    FIXED = "fixed"  # its working price stays until the broker changes it
+    STEPPING = "stepping"  # it is in a drill-through
+    UNPRICED = "unpriced"  # it waits for a quote to be checked against
+
+
+# Reading a member from an enum's class is slow, so those on an order's path also have plain names.
+HELD, UNSENT, WORKING, ENDED = State.HELD, State.UNSENT, State.WORKING, State.ENDED
+FILLED, CANCELLED, REJECTED, EXPIRED = Outcome
+FIXED, STEPPING, UNPRICED = Pricing
+
+
+class Replacement(Struct, gc=False):
+    """New terms that have passed every check, and how the order is priced once the backend agrees."""
 
     terms: Terms
+    pricing: Pricing = FIXED
+    buffer: int = 0
+
+
+class Request(Struct, gc=False):
+    """A new order or a replace, as the backend is asked for it."""
+
     price: int
-    buffer: int  # if not zero, the order then iterates
-    notice: str
+    qty: int  # the whole quantity, with what has traded
+    notice: Notice | None = None  # the restatement owed to the broker when it is confirmed
+    replacement: Replacement | None = None  # if the broker asked for it
+    revision: int = 0  # makes its ClOrdID
+    sent_at: int = 0
+    withheld: bool = False  # the backend asked for it again, and was sent a gap fill
 
 
-class Cancellation(Struct, array_like=True, gc=False):
+class Cancellation(Struct, gc=False):
+    """A wish that an order be gone. Each attempt is one cancel for every ClOrdID that the order may have."""
+
     cl_ord_id: bytes = b""  # of the broker's request, if there is one
-    text: str = ""  # the gateway's own reason, if it has one
-    outcome: bytes = CANCELLED
+    why: Notice | None = None  # the gateway's own reason, if it has one
+    outcome: Outcome = CANCELLED
+    attempts: int = 0  # that have failed
+    # The attempt under way.
+    unsent: list[bytes] = []  # ClOrdIDs still to be named
+    unanswered: dict[int, bytes] = {}  # by each cancel's revision, the ClOrdID that it named
+    conclusive: bool = True  # if the backend knows none of the names, the order is gone
+    refusal: bytes | None = None  # the backend's words, if it knows the order and will not cancel it
 
 
-class Order(Struct, array_like=True, gc=False):
+class Inquiry(Struct, gc=False):
+    """A wish to hear from the backend how an order stands."""
+
+    dispute: str = ""  # what does not add up, if anything. It becomes a break unless it is settled
+    cum_qty: int = 0  # the backend has said that at least this much traded
+    rounds: int = 0  # status requests that have not settled it
+    answered: bool = False  # the latest one was
+
+
+class Order(Struct, gc=False):
     id: int
     session: str
     firm: str
     terms: Terms
-    status: bytes = OPEN
-    acknowledged: bool = False  # the broker has had its 150=0
+    state: State = UNSENT
+    outcome: Outcome | None = None
+    acknowledged: bool = False  # the broker has been told that it is accepted
     reports: int = 0  # numbers its ExecIDs
     cum_qty: int = 0
     cum_value: int = 0  # the sum of price x quantity over its fills
     forfeited: int = 0  # contracts that the backend took off the order, or did not put back after a bust
     expires_at: int = NEVER
-    reserved: int = 0  # what it holds of its firm's limits
-    reserved_qty: int = 0
+    place: int = 0  # its priority among held stops, or in a drill-through; lower is earlier
 
-    # What the gateway wants.
-    target: int = 0  # the working price
-    notice: str = ""  # the restatement owed when the backend has the target
-    held: bool = False  # a stop that has not been elected
-    undecided: bool = False  # waits for a live market to be checked against
-    joined: int = 0  # its place in the series' drill-through, if in one
+    # What is wanted.
+    target: int | None = None  # the working price
+    pricing: Pricing = FIXED
+    buffer: int = 0  # the step of a drill-through that it would start
+    process: int = 0  # the drill-through that it is in
+    notice: Notice | None = None  # the restatement that goes with the target
     wanted: Terms | None = None  # a replace that waits its turn
     cancellation: Cancellation | None = None
-
-    # What the backend has confirmed. Each request has a revision, which makes its ClOrdID.
-    live: int = 0
-    price: int = 0
-    backend_id: bytes = b""
-
-    # What the backend has been asked.
-    revision: int = 0
-    pending: int = NOTHING
-    pending_price: int = 0
-    pending_notice: str = ""
-    replacement: Replacement | None = None
-    in_doubt: bool = False  # the request was made before a sequence reset, so its answer may never come
-    refusals: int = 0  # of re-prices, in a row
-
+    inquiry: Inquiry | None = None
     batches: tuple[int, ...] = ()  # the bulk messages whose acknowledgement waits for it
+
+    # What the backend has confirmed.
+    live: int = 0  # the revision
+    asked_price: int | None = None  # in that revision
+    price: int | None = None  # where the backend says that it is working
+    backend_id: bytes = b""
+    alias: bytes = b""  # a ClOrdID that the backend has made up for it
+    amended: bool = False  # after a bust, a correction or a split, CumQty no longer tells which trades were missed
+
+    # What is in flight.
+    revision: int = 0  # the last one used
+    request: Request | None = None
+    lost: tuple[int, ...] = ()  # revisions that were given up on, and could yet take effect
+    refusals: int = 0  # in a row
+
+    # What has been counted for it elsewhere. This is worked out again at a restart.
+    counted: bool = False
+    reserved: int = 0
+    reserved_qty: int = 0
+    listed_at: int | None = None
 
     @property
     def leaves(self) -> int:
-        return 0 if self.status else max(self.terms.qty - self.cum_qty - self.forfeited, 0)
+        return 0 if self.outcome else max(self.terms.qty - self.cum_qty - self.forfeited, 0)
+
+    @property
+    def is_leaving_for_good(self) -> bool:
+        """Only a broker's own cancel of an order is given up when the backend refuses it."""
+        cancellation = self.cancellation
+        return self.outcome is not None or (cancellation is not None and (bool(cancellation.why) or self.terms.bulk))
 
 
-class Fill(Struct, array_like=True, gc=False):
+class Fill(Struct, gc=False):
     """A trade as it now stands. A bust leaves it with no quantity; so does a correction, which adds its successor."""
 
     order_id: int
+    key: bytes  # what a repeat of its report would have in common with it
     backend_exec_id: bytes
-    exec_id: bytes
+    exec_id: bytes  # as the broker knows it
     qty: int
     price: int
     day: int
-    backend_cum_qty: int  # as its report said
-    successor: bytes = b""
+    backend_cum_qty: int | None  # as its report said
+    successor: bytes = b""  # a key
+    # Trades that were missed reach the broker as one stand-in. Their own reports may still come.
+    unclaimed_qty: int = 0  # of a stand-in
+    unclaimed_value: int = 0
+    part_of: bytes = b""  # the key of the stand-in that has told the broker of this trade
 
 
 def backend_cl_ord_id(order_id: int, revision: int) -> bytes:
@@ -126,7 +171,7 @@ def backend_cl_ord_id(order_id: int, revision: int) -> bytes:
 
 
 def split_cl_ord_id(cl_ord_id: bytes) -> tuple[int, int]:
-    """The order and the revision; zeros if the gateway did not make this id."""
+    """The order and the revision; zeros if the gateway cannot have made this id."""
     order_id, _, revision = cl_ord_id.partition(b".")
     try:
         return int(order_id, 16), int(revision, 16)

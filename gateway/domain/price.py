@@ -1,4 +1,4 @@
-"""Money as integers: ten-thousandths of a dollar. Zero stands for no price."""
+"""Money as integers: ten-thousandths of a dollar."""
 
 import re
 from functools import lru_cache
@@ -54,5 +54,5 @@ def format_average(value: int, quantity: int) -> bytes:
     return b"%d.%b" % (whole, (b"%06d" % fraction).rstrip(b"0").ljust(2, b"0"))
 
 
-def format_nbbo(bid: int, ask: int) -> str:
-    return f"{format_price(bid) if bid else 'none'} x {format_price(ask) if ask else 'none'}"
+def format_nbbo(bid: int | None, ask: int | None) -> str:
+    return " x ".join("none" if price is None else format_price(price) for price in (bid, ask))

@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from msgspec import Struct
+
 
 class Reason(StrEnum):
     """A stable code, with the rule behind it and its meaning. The docs' table is generated from here."""
@@ -19,7 +21,7 @@ class Reason(StrEnum):
     UNCHANGED = "UNCHANGED", "", "Passed every check and went to the backend at its own price. Never sent to brokers."
     MARKET_WIDTH = "MARKET_WIDTH", "21.17(a)(1)", "A market order met an NBBO too wide to trade in."
     FAT_FINGER = "FAT_FINGER", "21.17(a)(2)", "The limit is too far through the far side of the NBBO."
-    BUY_PUT = "BUY_PUT", "21.17(a)(3)", "A put would be bought at or above its strike."
+    BUY_PUT = "BUY_PUT", "21.17(a)(3)", "A put's limit is at or above its strike."
     DRILL_THROUGH = "DRILL_THROUGH", "21.17(a)(4)", "The order works at the drill-through price."
     MAX_ITERATIONS = "MAX_ITERATIONS", "21.17(a)(4)", "The drill-through reached the class's `max_iterations`."
     NO_BID_CONVERTED = "NO_BID_CONVERTED", "21.17(a)(5)(A)(i)", "A market sell became a limit at the minimum tick."
@@ -43,11 +45,14 @@ class Reason(StrEnum):
     NOT_ENTITLED = "NOT_ENTITLED", "15c3-5(c)(2)(iii)", "The session may not use that capacity, flag or message."
 
     FEED_STALE = "FEED_STALE", "", "The market-data feed is down, silent or lagging."
-    NO_MARKET_DATA = "NO_MARKET_DATA", "", "The feed has not quoted the series since it last connected."
+    NO_MARKET_DATA = "NO_MARKET_DATA", "", "The series has not been quoted since the feed connected, or it opened."
     VENUE_DOWN = "VENUE_DOWN", "", "The backend is not connected."
     VENUE_BUSY = "VENUE_BUSY", "", "Too many requests are waiting for the backend's message rate."
     VENUE_REJECT = "VENUE_REJECT", "", "The backend refused; its own words follow."
     VENUE_CANCEL = "VENUE_CANCEL", "", "The backend cancelled the order; its own words follow."
+    VENUE_AMENDED = "VENUE_AMENDED", "", "The backend works the order at another price, or for more, than was asked."
+    VENUE_SILENT = "VENUE_SILENT", "", "The backend did not say in time what became of a request."
+    VENUE_MISMATCH = "VENUE_MISMATCH", "", "The backend's account of the order cannot be squared with the gateway's."
     REPRICE_REFUSED = "REPRICE_REFUSED", "", "The backend refused three re-prices in a row; its own words follow."
     TRADE_BUST = "TRADE_BUST", "", "The backend broke a trade."
     TRADE_CORRECTION = "TRADE_CORRECTION", "", "The backend corrected a trade."
@@ -70,4 +75,15 @@ class Reason(StrEnum):
     TOO_LATE = "TOO_LATE", "", "The order is already done."
     REQUEST_PENDING = "REQUEST_PENDING", "", "An earlier cancel or replace has not been answered yet."
     UNSUPPORTED = "UNSUPPORTED", "", "The gateway does not take that message type."
-    INTERNAL_ERROR = "INTERNAL_ERROR", "", "A check failed to run, so the request was refused."
+    INTERNAL_ERROR = "INTERNAL_ERROR", "", "A check failed to run, or caught a fault, so nothing was sent."
+
+
+class Notice(Struct, gc=False, frozen=True):
+    """A reason with its particulars. They are bytes, since a backend's words go on as they came."""
+
+    reason: Reason
+    words: bytes
+
+    @classmethod
+    def of(cls, reason: Reason, words: str) -> "Notice":
+        return cls(reason, words.encode(errors="replace"))

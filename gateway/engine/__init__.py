@@ -1,1 +1,1 @@
-"""The life of an order: checks, drill-through, stops and exposure."""
+"""The life of an order. It knows no FIX, and its calls run one way: see docs/architecture.md."""

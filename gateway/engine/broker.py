@@ -6,16 +6,14 @@ from gateway.domain.clock import SECOND
 from gateway.domain.errors import Refusal
 from gateway.domain.order import Order
 from gateway.domain.reasons import Reason
-from gateway.fix.session.outbound import Outbound
 from gateway.rules.permissions import SessionRights
 
 MAX_IDS_A_DAY: Final = 20_000_000
 
 
 class Broker:
-    def __init__(self, rights: SessionRights, session: Outbound) -> None:
+    def __init__(self, rights: SessionRights) -> None:
         self.rights = rights
-        self.session = session
         self.name = rights.comp_id
         self.ids: dict[bytes, int] = {}  # today's ClOrdIDs and those of open orders; 0 if no order came of it
         self.orders: dict[int, Order] = {}

@@ -1,174 +1,250 @@
-"""The engine's parts put together, and the events that concern all of them."""
+"""The engine's parts put together, each given only those below it, and the loop that settles what they touch."""
 
-from collections.abc import Callable, Sequence
-from typing import Final
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
-from gateway.domain.backend import GTC, GTD
-from gateway.domain.clock import DAY
+from gateway.domain.breaks import BreakKind
+from gateway.domain.clock import DAY, NEVER
 from gateway.domain.errors import Refusal
 from gateway.domain.note import Note
-from gateway.domain.order import CANCELLING, EXPIRED
-from gateway.domain.reasons import Reason
+from gateway.domain.order import FIXED, HELD, UNSENT, WORKING, Order
+from gateway.domain.reasons import Notice, Reason
 from gateway.domain.update import Update
+from gateway.engine.acknowledgements import Acknowledgements
+from gateway.engine.answers.answers import Answers
+from gateway.engine.answers.comparison import Comparison
+from gateway.engine.answers.deadlines import Deadlines
+from gateway.engine.answers.finder import Finder
+from gateway.engine.answers.refusals import Refusals
+from gateway.engine.answers.trades import Trades
+from gateway.engine.backlog import ORDERS_A_STEP, Backlog
+from gateway.engine.book import Book
+from gateway.engine.breaks import Breaks
 from gateway.engine.broker import Broker
-from gateway.engine.checks import Checks, describe_kill, in_scope
-from gateway.engine.drills import Drills
-from gateway.engine.expiry import Expiries
+from gateway.engine.conditions import Conditions
+from gateway.engine.decisions import Decisions
 from gateway.engine.exposure import Exposure
-from gateway.engine.facts import Changes, EngineState, KillScope
+from gateway.engine.facts import Changes, EngineState, KillScope, RareChanges, Sweep, describe_kill, in_scope
+from gateway.engine.gate import Gate
 from gateway.engine.hours import Hours
-from gateway.engine.ledger import Archive, Ledger
+from gateway.engine.intent.checks import Checks
+from gateway.engine.intent.drills import Drills
+from gateway.engine.intent.expiry import Expiries
+from gateway.engine.intent.market_events import MarketEvents
+from gateway.engine.intent.quotes import Quotes
+from gateway.engine.intent.requests import Requests
+from gateway.engine.intent.review import Review
+from gateway.engine.intent.stops import Stops
+from gateway.engine.intent.sweeps import Sweeps
 from gateway.engine.lifecycle import Lifecycle
-from gateway.engine.outcomes import Outcomes
+from gateway.engine.own_prices import OwnPrices
 from gateway.engine.policy import Policy
-from gateway.engine.quotes import Quotes
-from gateway.engine.reporter import Reporter
-from gateway.engine.requests import Requests
-from gateway.engine.router import Backend, Router
-from gateway.engine.stops import Stops
-from gateway.engine.sweeps import Sweeps
-from gateway.engine.trades import Trades
-from gateway.engine.watch import Watch
-from gateway.fix.session.step import Step
+from gateway.engine.ports import Archive, Backend, Reports, Step
+from gateway.engine.settlement import Settlement
+from gateway.engine.states import AWAITING
+from gateway.engine.throttle import Throttle
+from gateway.engine.timers import Timers
 from gateway.market.nbbo import Market
-
-_EXPIRIES_A_STEP: Final = 500
 
 
 class Engine:
+    """Whoever hands it an event, here or through `requests`, `quotes` or `answers`, must then call `settle`."""
+
     def __init__(
-        self, step: Step, policy: Policy, market: Market, backend: Backend, archive: Archive, recorded: bool
+        self,
+        step: Step,
+        policy: Policy,
+        market: Market,
+        backend: Backend,
+        reports: Reports,
+        archive: Archive,
+        recorded: bool,
     ) -> None:
         """`recorded`: the feed is a recording, and the calendar runs on its dates."""
         self.step = step
         self.policy = policy
         self.market = market
         self.updated_at = step.now  # by the feed
-        self.brokers: dict[str, Broker] = {}
         self.before_electing: Callable[[Sequence[Update]], None] | None = None
-        # Ids start from the clock, so that a new data directory repeats none that a backend has seen.
-        self.ledger = Ledger(archive, first_id=step.now // 1000)
-        self.hours = Hours(policy, recorded)
-        self.exposure = Exposure(step, self.ledger)
-        self.expiries = Expiries()
-        self.stops = Stops()
-        self.reporter = Reporter(step, self.brokers)
-        self.router = Router(self, backend)
-        self.checks = Checks(self)
-        self.drills = Drills(self)
-        self.watch = Watch(self)
-        self.lifecycle = Lifecycle(self)
-        self.sweeps = Sweeps(self.lifecycle)
-        self.requests = Requests(self)
-        self.quotes = Quotes(self)
-        self.outcomes = Outcomes(self)
-        self.trades = Trades(self)
+
+        # What there is. Ids start from the clock, so that a new data directory repeats none that a backend has seen.
+        self.book = book = Book(archive, first_id=step.now // 1000)
+        self.hours = hours = Hours(policy, recorded)
+        self.timers = timers = Timers(policy.answer_timeout)
+        self.backlog = backlog = Backlog()
+        self.throttle = throttle = Throttle(step, timers, backend)
+        self.conditions = conditions = Conditions(hours, market, throttle)
+        self.exposure = exposure = Exposure(step, book)
+        self.decisions = decisions = Decisions(book, hours, market)
+        self.breaks = breaks = Breaks(step, book)
+        self.acknowledgements = acknowledgements = Acknowledgements(book, reports)
+        own_prices = OwnPrices(step)
+
+        # From the gate up.
+        self.gate = gate = Gate(step, book, hours, market, timers, throttle, backend)
+        self.settlement = Settlement(step, book, exposure, own_prices, timers, throttle, gate)
+        self._lifecycle = lifecycle = Lifecycle(step, book, reports, decisions, breaks, timers, acknowledgements)
+
+        # What the backend says.
+        self._finder = finder = Finder(book)
+        self.trades = trades = Trades(step, book, lifecycle, exposure, breaks)
+        refusals, comparison = Refusals(lifecycle, decisions, breaks), Comparison(lifecycle, trades, decisions, breaks)
+        self.answers = Answers(step, book, finder, lifecycle, breaks, refusals, trades, comparison)
+        self.deadlines = Deadlines(step, book, timers, gate, backlog, lifecycle, refusals, breaks)
+
+        # What is wanted.
+        self._checks = checks = Checks(book, conditions, exposure, throttle, decisions)
+        self.expiries = expiries = Expiries()
+        self.sweeps = sweeps = Sweeps(book, hours, backlog, lifecycle)
+        self.stops = stops = Stops(book, conditions, backlog)
+        self.drills = drills = Drills(
+            step, book, conditions, own_prices, exposure, decisions, backlog, lifecycle, checks
+        )
+        self._review = review = Review(
+            book, conditions, timers, throttle, decisions, lifecycle, checks, sweeps, expiries, stops, drills
+        )
+        self.requests = requests = Requests(
+            step, book, conditions, throttle, decisions, lifecycle, checks, expiries, stops, review
+        )
+        self.quotes = Quotes(step, book, throttle, decisions, acknowledgements, lifecycle, requests)
+        self.market_events = MarketEvents(book, conditions, backlog, stops, drills, review)
+
+    def settle(self) -> None:
+        """Take each touched order down through the layers, then as much of the backlog as the step has room for."""
+        touched, backlog = self.book.touched, self.backlog
+        while touched or (backlog.jobs and backlog.advance()):
+            while touched:
+                order = touched.popitem()[1]
+                if objection := self.settlement.settle(order, self._review.review(order)):
+                    self._fail_closed(order, objection)
+                if order.terms.bulk:
+                    self.quotes.update(order)
+
+    def settle_each(self, work: Iterator[None]) -> None:
+        for _ in work:
+            self.settle()
+
+    def _fail_closed(self, order: Order, objection: str) -> None:
+        self.breaks.add(BreakKind.GATE_REFUSAL, order, objection)
+        self._lifecycle.give_up(order, Refusal(Reason.INTERNAL_ERROR, f"a request was stopped: {objection}"))
 
     def configure(self, policy: Policy) -> None:
-        """Call after any change to `brokers`, too."""
         self.policy = policy
         self.hours.configure(policy)
-        self.router.set_rate(policy.backend_rate)
-        self.exposure.rebuild(policy.firms, self.ledger.open.values())
-        self.reporter.drop_copies.clear()
-        for broker in self.brokers.values():
-            if broker.rights.drop_copy:
-                self.reporter.drop_copies.setdefault(broker.rights.firm, []).append(broker)
+        self.throttle.set_rate(policy.backend_rate)
+        self.timers.answers.length = self.timers.statuses.length = policy.answer_timeout
+        self.exposure.rebuild(policy.firms, self.book.open.values())
+        self._checks.listed = policy.series
 
     # The journal
 
     def restore(self, state: EngineState) -> None:
-        ledger = self.ledger
-        ledger.next_id = max(ledger.next_id, state.next_id)
-        ledger.open, ledger.fills, ledger.controls = state.orders, state.fills, state.controls
-        self.exposure.tallies = state.tallies
+        book, now, orders = self.book, self.step.now, list(state.orders.values())
+        book.next_id, book.fills, book.controls = max(book.next_id, state.next_id), state.fills, state.controls
+        self.exposure.tallies, self.market.halted = state.tallies, state.halted
+        self.breaks.restore(state.breaks)
+        self.acknowledgements.restore(state.batches, orders)
+        self.drills.restore(state.processes, [order for order in orders if order.process])
         for name, ids in state.ids.items():
-            self.brokers[name].ids = ids
-        orders = list(state.orders.values())
+            book.brokers[name].ids = ids
         for order in orders:
-            self.brokers[order.session].orders[order.id] = order
-            if order.pending:
-                self.router.asked[order.id] = self.step.now
-            self.expiries.add(order)
-            if order.held:
-                self.stops.add(order)
-            elif order.undecided:
-                self.watch.defer(order)
-        self.drills.restore(state.drills, [order for order in orders if order.joined])
-        self.quotes.restore(state.batches, [order for order in orders if order.terms.bulk])
+            if order.outcome is None:
+                book.open[order.id] = book.brokers[order.session].orders[order.id] = order
+                self.expiries.add(order)
+            self.settlement.take_account(order)
+            self._finder.restore(order)
+            if order.state is HELD:
+                self.stops.restore(order, order.id in state.elected)
+            elif order.terms.bulk:
+                self.quotes.restore(order)
+        # The journal does not say when a cancel went, so it is given the whole of its time again.
+        awaiting = [
+            (order.request.sent_at if order.request else now, order.id) for order in orders if order.state in AWAITING
+        ]
+        for sent_at, order_id in sorted(awaiting):
+            self.timers.answers.start(order_id, sent_at)
 
     def resume(self) -> None:
-        """After `restore` and `configure`: take up the requests that were waiting."""
-        for order in list(self.ledger.open.values()):
-            self.router.sync(order)
-        self.backend_down()
-        for scope, name in list(self.ledger.controls.kills):
+        """After `restore` and `configure`, in the first step: take up whatever was waiting."""
+        for order in sorted(filter(_is_waiting, self.book.all_unfinished()), key=lambda order: order.place):
+            self.book.touch(order)
+            self.settle()
+        self.sweeps.resume()
+        for scope, name in list(self.book.controls.kills):
             self.kill(scope, name)
 
     def snapshot(self) -> Changes:
-        ledger = self.ledger
-        return Changes(
-            ledger.next_id,
-            list(ledger.open.values()),
-            fills=[fill for fills in ledger.fills.values() for fill in fills.values()],
-            drills=[drill.fact for drill in self.drills.running.values()],
-            tallies=list(self.exposure.tallies.values()),
-            batches=list(self.quotes.batches.values()),
-            controls=ledger.controls,
+        book = self.book
+        rare = RareChanges(
+            list(book.processes.values()),
+            list(self.exposure.tallies.values()),
+            list(self.acknowledgements.batches.values()),
+            list(self.breaks.open.values()),
+            list(self.stops.elected),
+            dict.fromkeys(sorted(self.market.halted), True),
+            book.controls,
         )
+        fills = [fill for fills in book.fills.values() for fill in fills.values()]
+        return Changes(book.next_id, book.all_unfinished(), fills=fills, rare=rare)
 
     # Time
 
     def begin_step(self) -> None:
         hours = self.hours
         hours.now = hours.market_time(self.step.now) if hours.recorded else self.step.now
-        self.router.sent_this_step = 0
+        self.throttle.sent_this_step, self.backlog.allowance = 0, ORDERS_A_STEP
         if hours.now >= hours.next_event and hours.now:
             self._turn_page()
 
     @property
     def next_due(self) -> int:
-        if self.sweeps.waiting:
+        if self.backlog.jobs:
             return 0
-        calendar = min(self.hours.next_event, self.expiries.next_due)
-        return min(self.drills.next_due, self.router.next_due, self.hours.to_wall_time(calendar))
+        calendar = self.hours.to_wall_time(min(self.hours.next_event, self.expiries.next_due))
+        if not self.throttle.up:
+            return calendar
+        schedule = self.drills.schedule
+        return min(calendar, schedule[0][0] if schedule else NEVER, self.deadlines.next_due, self.throttle.next_due)
 
     def tick(self) -> None:
-        if self.expiries.next_due <= self.hours.now:
-            why = Refusal(Reason.EXPIRED, "the order's time in force, or its series, has run out")
-            for order in self.expiries.take_due(self.hours.now, _EXPIRIES_A_STEP):
-                self.lifecycle.cancel(order, why, outcome=EXPIRED)
-        if self.sweeps.waiting:
-            self.sweeps.work_off()
-        self.drills.run_due()
-        self.router.work_off()
-        self.router.warn_of_overdue()
+        for order in self.expiries.take_due(self.hours.now, ORDERS_A_STEP):
+            self.book.touch(order)
+            self.settle()
+        self.settle()
+        if self.throttle.up:
+            self.settle_each(islice(self.drills.run_due(), ORDERS_A_STEP))
+            self.settle_each(islice(self.deadlines.run_due(), ORDERS_A_STEP))
+            self.settle_each(islice(self._turns(), ORDERS_A_STEP))
+            self.throttle.turn = None
+
+    def _turns(self) -> Iterator[None]:
+        while (order := self.throttle.next_turn()) is not None:
+            self.book.touch(order)
+            yield
 
     def _turn_page(self) -> None:
-        hours, controls = self.hours, self.ledger.controls
+        hours = self.hours
         hours.turn_page()
-        new_day = hours.today.toordinal() != controls.day
-        if new_day:
+        if hours.today.toordinal() != self.book.controls.day:
             self._start_day()
-        if not hours.calendar.always_open:
-            for drill in list(self.drills.running.values()):
-                if new_day or not hours.is_open(drill.root):
-                    for order in list(drill.members.values()):
-                        self.watch.suspend(order)
-        self.watch.review_all(elect=False)  # a quote from before the open elects nothing
+        self.market.set_clock(hours.calendar.midnight_after(hours.today) - DAY, hours.has_opened)
+        for drill in self.drills.by_id.values():
+            if not hours.lasts(drill.process.day, drill.root):
+                self.drills.review_members(drill)
+        self.market_events.review_all()
 
     def _start_day(self) -> None:
-        ledger, hours = self.ledger, self.hours
-        if ledger.controls.day:
-            ledger.opens_day = True
-            for broker in self.brokers.values():
+        book, hours = self.book, self.hours
+        if book.controls.day:
+            book.rare.opens_day = True
+            for broker in book.brokers.values():
                 broker.ids = {name: order_id for name, order_id in broker.ids.items() if order_id in broker.orders}
-            ledger.new_ids = {name: dict(broker.ids) for name, broker in self.brokers.items() if broker.ids}
+            book.new_ids = {name: dict(broker.ids) for name, broker in book.brokers.items() if broker.ids}
             self.exposure.tallies.clear()
-            ledger.tallies.clear()
-            self.exposure.rebuild(self.policy.firms, ledger.open.values())
-        ledger.controls.day, ledger.controls_changed = hours.today.toordinal(), True
-        self.market.start_day(hours.today, hours.calendar.midnight_after(hours.today) - DAY)
+            self.exposure.rebuild(self.policy.firms, book.open.values())
+        book.change_controls().day = hours.today.toordinal()
+        book.rare.halts = dict.fromkeys(self.market.halted, False)
+        self.market.start_day(hours.today)
         if not hours.calendar.always_open:
             self.market.forget_quotes()
 
@@ -176,12 +252,13 @@ class Engine:
 
     def on_updates(self, updates: Sequence[Update]) -> None:
         self.updated_at = self.step.now
-        halts_changed = self.market.apply(updates)
+        halts = self.market.apply(updates)
         if self.before_electing is not None:
             self.before_electing(updates)
-        self.watch.on_updates(updates)
-        if halts_changed:
-            self.watch.review_all()
+        if self.market_events.anything_waits:
+            self.market_events.on_updates(updates)
+        if halts:
+            self._on_halts(halts)
 
     def set_feed_state(self, stale: str) -> None:
         """`stale` says why the feed cannot be trusted; empty when it can."""
@@ -189,55 +266,74 @@ class Engine:
         self.market.stale = stale
         if changed:
             self.step.notes.append(Note("feed", "stale" if stale else "current", stale, warning=bool(stale)))
-            self.watch.review_all()
+            self.market_events.review_all()
 
     def backend_up(self, sequence_began: int) -> None:
-        """If the link's sequence began anew, no resend will tell what happened meanwhile, so we ask."""
-        self.router.up = True
-        if sequence_began != self.ledger.controls.reconciled_with:
-            self.router.reconcile(sequence_began)
-            for order in list(self.ledger.open.values()):
-                if order.pending == CANCELLING:
-                    self.outcomes.recall(order)
-                    self.router.sync(order)
-                elif order.pending or order.live:
-                    order.in_doubt, self.ledger.changed[order.id] = bool(order.pending), order
-                    self.router.query(order, order.revision if order.pending else order.live)
-        self.watch.review_all()
-        self.router.work_off()
+        self.throttle.up = True
+        self.deadlines.on_backend_up(sequence_began)
+        self.market_events.review_all()
 
     def backend_down(self) -> None:
         """What has not been sent would be stale by the time that it could be."""
-        self.router.up = False
-        for order in [order for order in self.router.waiting.values() if not order.live and not order.pending]:
-            self.lifecycle.may_still_go(order)
-        self.watch.review_all()
+        self.throttle.up = False
+        unsent = [order for order in self.throttle.waiting.values() if order.state is UNSENT]
+        self.backlog.add(self.book.touch_open(unsent))
+        self.market_events.review_all()
+
+    def _on_halts(self, halts: dict[bytes, bool]) -> None:
+        self.book.rare.halts.update(halts)
+        self.market_events.review_all()
 
     # Brokers and operators
 
     def cancel_on_disconnect(self, broker: Broker) -> None:
-        setting = broker.rights.cancel_on_disconnect
-        kept = (GTC, GTD) if setting == "day" else ()
+        setting, why = broker.rights.cancel_on_disconnect, Notice.of(Reason.DISCONNECTED, "cancel on disconnect")
         if setting != "none":
-            orders = [order for order in broker.orders.values() if order.terms.tif not in kept]
-            self.sweeps.start(orders, Refusal(Reason.DISCONNECTED, "cancel on disconnect"))
+            self.sweeps.start(Sweep(why, "session", broker.name, spares_overnight=setting == "day"))
 
     def kill(self, scope: KillScope, name: str) -> int:
         """Block, and cancel what is open. Returns how many orders that is."""
-        controls = self.ledger.controls
-        if (scope, name) not in controls.kills:
-            controls.kills.append((scope, name))
-            self.ledger.controls_changed = True
-        why = Refusal(Reason.KILL_SWITCH, describe_kill(scope, name))
-        orders = [order for order in self.ledger.open.values() if in_scope(order, scope, name)]
-        self.sweeps.start(orders, why)
-        return len(orders)
+        if (scope, name) not in self.book.controls.kills:
+            self.book.change_controls().kills.append((scope, name))
+        return self.sweeps.start(Sweep(Notice.of(Reason.KILL_SWITCH, describe_kill(scope, name)), scope, name))
 
     def lift_kill(self, scope: KillScope, name: str) -> bool:
         """False if no such kill switch was on."""
-        kills = self.ledger.controls.kills
-        if (scope, name) not in kills:
+        if (scope, name) not in self.book.controls.kills:
             return False
-        kills.remove((scope, name))
-        self.ledger.controls_changed = True
+        self.book.change_controls().kills.remove((scope, name))
         return True
+
+    def lift_halt(self, name: bytes) -> bool:
+        """For a halt whose end the feed has lost. False if there is no such halt."""
+        lifted = self.market.set_halt(name, False)
+        if lifted:
+            self._on_halts({name: False})
+        return lifted
+
+    @property
+    def unanswered(self) -> int:
+        """Requests that the backend has yet to answer, and whose time is running."""
+        return len(self.timers.answers.began) + len(self.timers.statuses.began)
+
+    def not_confirmed_gone(self, scope: KillScope = "all", name: str = "") -> list[Order]:
+        """The orders that are being cancelled, or that a sweep has yet to reach."""
+        sweeps = self.book.controls.sweeps
+        orders = self.book.all_unfinished() if sweeps else map(self.book.unfinished, sorted(self.settlement.cancelling))
+        return [
+            order
+            for order in orders
+            if order is not None
+            and in_scope(order, scope, name)
+            and (order.cancellation is not None or (order.outcome is None and any(s.covers(order) for s in sweeps)))
+        ]
+
+
+def _is_waiting(order: Order) -> bool:
+    """False for an order that simply rests at the backend."""
+    return (
+        order.state is not WORKING
+        or order.pricing is not FIXED
+        or order.target != order.asked_price
+        or bool(order.wanted or order.cancellation or order.inquiry or order.batches)
+    )

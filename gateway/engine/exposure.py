@@ -7,17 +7,18 @@ from typing import Final
 from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.errors import Refusal
 from gateway.domain.note import Note
-from gateway.domain.order import Order, Terms
+from gateway.domain.order import Order
 from gateway.domain.price import MAX_AMOUNT, MULTIPLIER
 from gateway.domain.reasons import Reason
+from gateway.domain.terms import Terms
+from gateway.engine.book import Book
 from gateway.engine.facts import Tally
-from gateway.engine.ledger import Ledger
-from gateway.fix.session.step import Step
+from gateway.engine.ports import Step
 from gateway.rules.limits import Position, Usage, check_exposure
 from gateway.rules.permissions import DuplicateGuard, FirmLimits
 
 _WARN_AGAIN_AFTER: Final = 60 * SECOND
-_Likeness = tuple[bytes, bytes, bool, int, int, int]
+_Likeness = tuple[bytes, bytes, bool, int, int | None, int | None]
 
 
 class _Firm:
@@ -44,9 +45,9 @@ class _RecentOrders:
 
 
 class Exposure:
-    def __init__(self, step: Step, ledger: Ledger) -> None:
+    def __init__(self, step: Step, book: Book) -> None:
         self._step = step
-        self._ledger = ledger
+        self._book = book
         self._firms: dict[str, _Firm] = {}
         self._recent: dict[str, _RecentOrders] = {}
         self._warned: dict[tuple[str, str], int] = {}
@@ -56,7 +57,7 @@ class Exposure:
         """Count everything again: after a restart, a reload or a change of day."""
         self._firms = {name: _Firm(name, firm) for name, firm in limits.items()}
         for order in orders:
-            self._add(order, order.reserved, order.reserved_qty, 1)
+            self._add(order, order.reserved, order.reserved_qty, order.counted)
         for tally in self.tallies.values():
             usage = self.usages(tally.firm, tally.account.encode())[-1]
             if usage.account == tally.account:
@@ -77,7 +78,7 @@ class Exposure:
 
     def check(self, order: Order, terms: Terms, price: int, is_new: bool) -> None:
         """Raises Refusal unless the order may stand on `terms`, working at `price`."""
-        value = (price if price > terms.limit else terms.limit) * MULTIPLIER
+        value = (price if terms.limit is None or price > terms.limit else terms.limit) * MULTIPLIER
         leaves = terms.qty - order.cum_qty - order.forfeited
         added, added_qty = value * leaves - order.reserved, leaves - order.reserved_qty
         notional = value * (terms.quote_size or terms.qty)
@@ -102,27 +103,27 @@ class Exposure:
             recent.counts[likeness] += 1
             recent.arrivals.append((self._step.now, likeness))
 
-    def update(self, order: Order, opened: int = 0) -> None:
+    def update(self, order: Order) -> None:
         """Hold what the order now implies: while a request is unanswered, the larger of its two outcomes."""
-        terms = order.terms
+        is_open = order.outcome is None
         qty = notional = 0
-        if not order.status:
-            done = order.cum_qty + order.forfeited
-            qty = max(terms.qty - done, 0)
-            replacement = order.replacement
-            if replacement is None:
-                notional = qty * (max(terms.limit, order.target, order.price, order.pending_price) or terms.stop)
+        if is_open:
+            terms, request, done = order.terms, order.request, order.cum_qty + order.forfeited
+            qty, value = max(terms.qty - done, 0), terms.limit
+            if value is None or order.target != value or (order.price != value and order.price is not None):
+                value = _highest(value, order.target, order.price) or (0 if request else terms.stop or 0)
+            if request is None:
+                notional = qty * value
+            elif request.replacement is None:
+                notional = qty * (value if value > request.price else request.price)
             else:
-                new_qty = replacement.terms.qty - done
-                notional = max(
-                    qty * max(terms.limit, order.target, order.price),
-                    new_qty * max(replacement.terms.limit, replacement.price),
-                )
-                qty = max(qty, new_qty)
+                new = request.replacement.terms
+                notional = max(qty * value, (new.qty - done) * _highest(new.limit, request.price))
+                qty = max(qty, new.qty - done)
             notional *= MULTIPLIER
-        if opened or notional != order.reserved or qty != order.reserved_qty:
-            self._add(order, notional - order.reserved, qty - order.reserved_qty, opened)
-            order.reserved, order.reserved_qty = notional, qty
+        if is_open != order.counted or notional != order.reserved or qty != order.reserved_qty:
+            self._add(order, notional - order.reserved, qty - order.reserved_qty, is_open - order.counted)
+            order.counted, order.reserved, order.reserved_qty = is_open, notional, qty
 
     def traded(self, order: Order, qty: int, price: int) -> None:
         """A negative `qty` takes a trade back."""
@@ -132,7 +133,8 @@ class Exposure:
             usage.executed_notional += notional
             usage.positions.setdefault(terms.root, Position()).net += net
             key = (usage.firm, usage.account, terms.root)
-            tally = self._ledger.tallies[key] = self.tallies[key] = self.tallies.get(key) or Tally(*key)
+            tally = self.tallies[key] = self.tallies.get(key) or Tally(*key)
+            self._book.rare.tallies.append(tally)
             tally.notional = min(tally.notional + notional, MAX_AMOUNT)
             tally.net += net
 
@@ -154,3 +156,7 @@ class Exposure:
         if now - self._warned.get(key, 0) >= _WARN_AGAIN_AFTER:
             self._warned[key] = now
             self._step.notes.append(Note("limit", usage.name, warning, warning=True))
+
+
+def _highest(*prices: int | None) -> int:
+    return max((price for price in prices if price is not None), default=0)

@@ -1,28 +1,70 @@
-"""What the engine journals. Stored by position, so a new field goes last and has a default."""
+"""What the engine hands to the journal, and gets back from it. `store/format2.py` says how it is written."""
 
 from typing import Literal
 
 from msgspec import Struct
 
+from gateway.domain.breaks import Break
 from gateway.domain.decision import Decision
-from gateway.domain.order import Fill, Order
-from gateway.fix.dialect.quotes import RejectedEntry
+from gateway.domain.order import ENDED, Fill, Order
+from gateway.domain.reasons import Notice
+from gateway.domain.report import Batch
+from gateway.domain.terms import OVERNIGHT
 
 KillScope = Literal["all", "firm", "session", "class"]
 
 
-class DrillFact(Struct, array_like=True, gc=False):
-    """A drill-through. Its members are the open orders on that side of the series that have `joined` set."""
+def in_scope(order: Order, scope: KillScope, name: str) -> bool:
+    return scope == "all" or name == (
+        order.firm if scope == "firm" else order.session if scope == "session" else order.terms.root
+    )
 
+
+def describe_kill(scope: KillScope, name: str) -> str:
+    return f"an operator has stopped {'all trading' if scope == 'all' else f'{scope} {name}'}"
+
+
+class Sweep(Struct, frozen=True):
+    """A cancel of many orders. It binds them all from the moment that it is taken, and reaches them in slices."""
+
+    why: Notice
+    scope: KillScope
+    name: str
+    before: int = 0  # later orders are none of its business
+    # These narrow it.
+    root: str | None = None
+    symbol: bytes | None = None
+    buy: bool | None = None
+    spares_overnight: bool = False
+
+    def covers(self, order: Order) -> bool:
+        terms = order.terms
+        return (
+            order.id < self.before
+            and in_scope(order, self.scope, self.name)
+            and self.root in (None, terms.root)
+            and self.symbol in (None, terms.symbol)
+            and self.buy in (None, terms.buy)
+            and not (self.spares_overnight and terms.tif in OVERNIGHT)
+        )
+
+
+class Process(Struct, gc=False):
+    """A drill-through. Its members are the open orders that have its id."""
+
+    id: int
     symbol: bytes
     buy: bool
-    price: int
+    price: int  # where its members are wanted
     buffer: int
     period: int
+    day: int
     iteration: int = 1
+    shown: int | None = None  # its latest price at which the backend has confirmed a member
+    earned: int | None = None  # the furthest that it has got by being shown or by a period running out
 
 
-class Tally(Struct, array_like=True, gc=False):
+class Tally(Struct, gc=False):
     """What a firm, or an account of it, has traded today in one class."""
 
     firm: str
@@ -32,28 +74,18 @@ class Tally(Struct, array_like=True, gc=False):
     net: int = 0
 
 
-class Batch(Struct, array_like=True, gc=False):
-    """A bulk message that has not been acknowledged. It waits for the open orders that list its id."""
-
-    id: int
-    session: str
-    quote_id: bytes
-    status: int
-    entries: int
-    rejected: list[RejectedEntry] = []
-    done: bool = False
-
-
-class Controls(Struct, array_like=True):
+class Controls(Struct):
     day: int = 0  # the New York date, as an ordinal
     kills: list[tuple[KillScope, str]] = []
+    sweeps: list[Sweep] = []
     backend: str = ""  # where the open orders are working
     config_version: int = 0
     config_digest: str = ""
     reconciled_with: int = 0  # when the backend sequence began under which every order's state was last asked for
+    reports_missed: bool = False  # and every order's state has yet to be asked for
 
 
-class Changes(Struct, array_like=True):
+class Changes(Struct):
     """The new state of everything that changed in one step; in a snapshot, of everything that is open."""
 
     next_id: int = 0
@@ -61,11 +93,25 @@ class Changes(Struct, array_like=True):
     ids: dict[str, dict[bytes, int]] = {}  # ClOrdIDs newly used, by session, with their orders
     decisions: list[Decision] = []
     fills: list[Fill] = []  # an order that has ended brings all of its fills
-    drills: list[DrillFact] = []
+    rare: "RareChanges | None" = None
+
+
+class RareChanges(Struct):
+    """Those that a step seldom has."""
+
+    processes: list[Process] = []
     tallies: list[Tally] = []
     batches: list[Batch] = []
+    breaks: list[Break] = []
+    elected: list[int] = []  # stops, which are priced in slices
+    halts: dict[bytes, bool] = {}
     controls: Controls | None = None
-    opens_day: bool = False  # earlier tallies and ClOrdIDs are void; `ids` repeats those of open orders
+    opens_day: bool = False  # earlier tallies, halts and ClOrdIDs are void; `ids` repeats those of open orders
+
+
+def is_finished(order: Order) -> bool:
+    """Nothing more is wanted of it, or of the backend about it."""
+    return order.state is ENDED and order.inquiry is None
 
 
 class EngineState:
@@ -73,12 +119,15 @@ class EngineState:
 
     def __init__(self) -> None:
         self.next_id = 0
-        self.orders: dict[int, Order] = {}
+        self.orders: dict[int, Order] = {}  # all that are not finished
         self.ids: dict[str, dict[bytes, int]] = {}
         self.fills: dict[int, dict[bytes, Fill]] = {}
-        self.drills: dict[tuple[bytes, bool], DrillFact] = {}
+        self.processes: dict[int, Process] = {}
         self.tallies: dict[tuple[str, str, str], Tally] = {}
         self.batches: dict[int, Batch] = {}
+        self.breaks: dict[int, Break] = {}
+        self.elected: dict[int, None] = {}
+        self.halted: set[bytes] = set()
         self.controls = Controls()
 
     def add_ids(self, ids: dict[str, dict[bytes, int]]) -> None:
@@ -86,26 +135,35 @@ class EngineState:
             self.ids.setdefault(session, {}).update(used)
 
     def apply(self, changes: Changes) -> None:
-        if changes.opens_day:
-            self.ids.clear()
-            self.tallies.clear()
+        if changes.rare is not None:
+            self._apply_rare(changes.rare)
         self.next_id = changes.next_id
-        self.controls = changes.controls or self.controls
         self.add_ids(changes.ids)
         for fill in changes.fills:
-            self.fills.setdefault(fill.order_id, {})[fill.backend_exec_id] = fill
+            self.fills.setdefault(fill.order_id, {})[fill.key] = fill
         for order in changes.orders:
-            if order.status:
+            if is_finished(order):
                 self.orders.pop(order.id, None)
                 self.fills.pop(order.id, None)
             else:
                 self.orders[order.id] = order
-        for drill in changes.drills:
-            self.drills[drill.symbol, drill.buy] = drill
-        for tally in changes.tallies:
-            self.tallies[tally.firm, tally.account, tally.root] = tally
+
+    def _apply_rare(self, changes: RareChanges) -> None:
+        if changes.opens_day:
+            self.ids.clear()
+            self.tallies.clear()
+            self.halted.clear()
+        self.controls = changes.controls or self.controls
+        self.processes.update((process.id, process) for process in changes.processes)
+        self.tallies.update(((tally.firm, tally.account, tally.root), tally) for tally in changes.tallies)
+        self.elected.update(dict.fromkeys(changes.elected))
         for batch in changes.batches:
+            self.batches[batch.id] = batch
             if batch.done:
-                self.batches.pop(batch.id, None)
-            else:
-                self.batches[batch.id] = batch
+                del self.batches[batch.id]
+        for each in changes.breaks:
+            self.breaks[each.id] = each
+            if each.cleared:
+                del self.breaks[each.id]
+        for name, halted in changes.halts.items():
+            (self.halted.add if halted else self.halted.discard)(name)

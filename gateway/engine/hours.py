@@ -5,14 +5,12 @@ from typing import Final
 
 from msgspec import Struct
 
-from gateway.domain.backend import GTC, GTD
 from gateway.domain.clock import NEVER, SECOND
 from gateway.domain.errors import Refusal
-from gateway.domain.order import Terms
 from gateway.domain.reasons import Reason
 from gateway.domain.series import Series
+from gateway.domain.terms import OVERNIGHT, Terms
 from gateway.engine.policy import Policy
-from gateway.fix.codec.timestamps import parse_date, parse_timestamp
 from gateway.rules.parameters import ClassRules
 
 _CLOSES: Final = (time(16, 0), time(16, 15))
@@ -64,6 +62,12 @@ class Hours:
         events.append(self.calendar.midnight_after(self.today))
         self.next_event = min(moment for moment in events if moment > self.now)
 
+    @property
+    def has_opened(self) -> bool:
+        """Whether today's session has begun. Every class opens at the same time."""
+        hours = self.calendar.hours(self.today)
+        return hours is not None and hours[0] <= self.now
+
     def of(self, root: str) -> ClassDay:
         day = self._classes.get(root)
         if day is None:
@@ -76,15 +80,18 @@ class Hours:
         day = self.of(root)
         return day.opens <= self.now < day.closes
 
+    def lasts(self, began_on: int, root: str) -> bool:
+        """Whether the session of the day with that ordinal is still under way."""
+        return self.calendar.always_open or (began_on == self.today.toordinal() and self.is_open(root))
+
     def expiry(self, terms: Terms, series: Series, day: ClassDay) -> int:
         """When the order ends by itself. Raises Refusal if that has passed."""
-        if terms.tif != GTC and terms.tif != GTD:
+        if terms.tif not in OVERNIGHT:
             return day.closes
         ends = self._last_close(series.expiry, day.rules)
-        if terms.expire_time:
-            ends = min(ends, parse_timestamp(terms.expire_time))
-        elif terms.expire_date:
-            last_day = parse_date(terms.expire_date)
+        if terms.expire_time is not None:
+            ends = min(ends, terms.expire_time)
+        elif (last_day := terms.expire_date) is not None:
             close = self._last_close(min(last_day, series.expiry), day.rules)
             ends = close if close != NEVER else self.calendar.midnight_after(last_day)
         if ends <= self.now:

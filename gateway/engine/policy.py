@@ -14,6 +14,6 @@ class Policy(Struct, frozen=True):
     classes: ClassTable
     firms: dict[str, FirmLimits]
     series: frozenset[bytes] | None  # None: any series may exist
-    custom_tags: frozenset[int]
     backend_rate: int | None  # messages a second
+    answer_timeout: int
     elsewhere: Callable[[str], str]  # where a root's orders belong; empty if here

@@ -1,7 +1,8 @@
-"""The NBBO and last sale of every series, and whether they can be trusted just now."""
+"""The NBBO and last sale of every series, whether the series is open, and whether its quote can be trusted."""
 
 from collections.abc import Sequence
 from datetime import date
+from enum import Enum
 from typing import Final
 
 from msgspec import Struct
@@ -11,13 +12,24 @@ from gateway.domain.update import UNREADABLE, Update
 _NEVER_QUOTED: Final = 0
 
 
+class SeriesState(Enum):
+    NOT_YET_OPEN = "not yet open"  # before the open, or not quoted since then or since a halt ended
+    OPEN = "open"
+    HALTED = "halted"
+
+
 class Nbbo(Struct, gc=False):
-    bid: int = 0
-    ask: int = 0
-    last: int = 0  # today's only
+    bid: int | None = None
+    ask: int | None = None
+    last: int | None = None  # today's only, and made while the series was open
     bid_size: int = 0
     ask_size: int = 0
     epoch: int = _NEVER_QUOTED  # its complement while only one side is known
+    opening: int = 0  # the market's count of openings when it was last quoted
+
+    @property
+    def is_crossed(self) -> bool:
+        return self.bid is not None and self.ask is not None and self.bid > self.ask
 
 
 class Market:
@@ -33,40 +45,66 @@ class Market:
         self.epoch = 1  # a quote counts only if it came in this one
         self._knows_every_series = knows_every_series
         self._day_began = 0
+        self._has_opened = False
+        # Each open and each resume has a number. A quote counts only if it came after the last that concerns it.
+        self._openings = 0
+        self._opened = 0
+        self._resumed: dict[bytes, int] = {}
 
     def quote(self, symbol: bytes) -> Nbbo | None:
-        """None if the feed has not quoted the series since it last connected."""
+        """The NBBO of a series that is open, if the feed has quoted it since it opened and since the feed connected."""
+        if self.halted and self.is_halted(symbol):
+            return None
         nbbo = self.series.get(symbol)
-        if nbbo is not None and nbbo.epoch == self.epoch:
-            return nbbo
-        return Nbbo(last=nbbo.last if nbbo else 0) if self._knows_every_series else None
+        if self._knows_every_series:
+            return nbbo or Nbbo()
+        if nbbo is None or nbbo.epoch != self.epoch or not self._has_opened:
+            return None
+        if nbbo.opening != self._openings:
+            resumed = self._resumed
+            if nbbo.opening < max(self._opened, resumed.get(symbol, 0), resumed.get(_root_of(symbol), 0)):
+                return None
+        return nbbo
 
-    def is_halted(self, symbol: bytes, root: str) -> bool:
-        return symbol in self.halted or root.encode() in self.halted
+    def state_of(self, symbol: bytes) -> SeriesState:
+        if self.is_halted(symbol):
+            return SeriesState.HALTED
+        return SeriesState.NOT_YET_OPEN if self.quote(symbol) is None else SeriesState.OPEN
+
+    def is_halted(self, symbol: bytes) -> bool:
+        return symbol in self.halted or _root_of(symbol) in self.halted
 
     def forget_quotes(self) -> None:
         self.epoch += not self._knows_every_series
 
-    def start_day(self, day: date, began: int) -> None:
+    def set_clock(self, day_began: int, has_opened: bool) -> None:
+        if has_opened and not self._has_opened:
+            self._opened = self._openings = self._openings + 1
+        self._day_began, self._has_opened = day_began, has_opened
+
+    def start_day(self, day: date) -> None:
         """Forget trades, halts and expired series."""
-        self._day_began = began
-        self.halted.clear()
+        self._resumed = {}
+        for name in list(self.halted):
+            self.set_halt(name, False)
         today = f"{day:%y%m%d}".encode()
         for symbol in [symbol for symbol in self.series if symbol[6:12] < today]:
             del self.series[symbol]
         self.symbols[:] = self.series  # in place: the garbage collector has set this list aside
         for nbbo in self.series.values():
-            nbbo.last = 0
+            nbbo.last = None
 
-    def apply(self, updates: Sequence[Update]) -> bool:
-        """True if a halt began or ended."""
-        series, epoch = self.series, self.epoch
+    def apply(self, updates: Sequence[Update]) -> dict[bytes, bool] | None:
+        """Returns the halts that began or ended, if any did."""
+        series, epoch, opening = self.series, self.epoch, self._openings
         self.updates += len(updates)
-        halts_changed = False
+        halts: dict[bytes, bool] | None = None
         for update in updates:
             bid, ask = update.bid, update.ask
             if update.halted is not None:
-                halts_changed |= self._set_halt(update.symbol, update.halted)
+                if self.set_halt(update.symbol, update.halted):
+                    halts, opening = halts or {}, self._openings
+                    halts[update.symbol] = update.halted
                 if bid is None and ask is None and not update.last:
                     continue
             nbbo = series.get(update.symbol)
@@ -76,7 +114,7 @@ class Market:
                     continue
                 nbbo = series[update.symbol] = Nbbo()
                 self.symbols.append(update.symbol)
-            if update.last and (update.elects or not 0 < update.time < self._day_began):
+            if update.last and self.is_last_sale(update):
                 nbbo.last = update.last
             if nbbo.epoch != epoch or bid == UNREADABLE:
                 self._begin_quote(nbbo, update)
@@ -84,10 +122,31 @@ class Market:
             if update.removed and update.removed != (nbbo.ask if bid is None else nbbo.bid):
                 continue
             if bid is not None:
-                nbbo.bid, nbbo.bid_size = bid, update.bid_size
+                nbbo.bid, nbbo.bid_size, nbbo.opening = bid or None, update.bid_size, opening
             if ask is not None:
-                nbbo.ask, nbbo.ask_size = ask, update.ask_size
-        return halts_changed
+                nbbo.ask, nbbo.ask_size, nbbo.opening = ask or None, update.ask_size, opening
+        return halts
+
+    def is_last_sale(self, update: Update) -> bool:
+        """Whether an update's trade was made today, while its series was open."""
+        if not self._has_opened:
+            return False
+        if update.elects:
+            return not (self.halted and self.is_halted(update.symbol))
+        return not 0 < update.time < self._day_began
+
+    def set_halt(self, name: bytes, halted: bool) -> bool:
+        """False if nothing changed."""
+        if halted == (name in self.halted) or (halted and len(self.halted) >= self.max_series):
+            return False
+        if halted:
+            self.halted.add(name)
+        else:
+            self.halted.remove(name)
+            self._resumed[name] = self._openings = self._openings + 1
+            if len(self._resumed) > self.max_series:  # then every series needs a new quote
+                self._opened, self._resumed = self._openings, {}
+        return True
 
     def _begin_quote(self, nbbo: Nbbo, update: Update) -> None:
         """A side that a new series does not mention is empty. Once its quote is void, both sides must be restated."""
@@ -96,17 +155,12 @@ class Market:
         if update.bid == UNREADABLE or nbbo.epoch not in (_NEVER_QUOTED, ~self.epoch):
             nbbo.bid, nbbo.ask, nbbo.epoch = UNREADABLE, UNREADABLE, ~self.epoch
         if update.bid is not None:
-            nbbo.bid, nbbo.bid_size = update.bid, update.bid_size
+            nbbo.bid, nbbo.bid_size = update.bid or None, update.bid_size
         if update.ask is not None:
-            nbbo.ask, nbbo.ask_size = update.ask, update.ask_size
+            nbbo.ask, nbbo.ask_size = update.ask or None, update.ask_size
         if nbbo.bid != UNREADABLE and nbbo.ask != UNREADABLE:
-            nbbo.epoch = self.epoch
+            nbbo.epoch, nbbo.opening = self.epoch, self._openings
 
-    def _set_halt(self, name: bytes, halted: bool) -> bool:
-        if halted == (name in self.halted):
-            return False
-        if not halted:
-            self.halted.remove(name)
-        elif len(self.halted) < self.max_series:
-            self.halted.add(name)
-        return True
+
+def _root_of(symbol: bytes) -> bytes:
+    return symbol[:6].rstrip()

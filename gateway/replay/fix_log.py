@@ -11,10 +11,10 @@ from typing import Final
 
 from gateway.domain.errors import UserError
 from gateway.domain.note import decode_text
+from gateway.domain.terms import MAX_ID
 from gateway.feeds.time_order import BACKWARDS, MAX_STEP_BACK
 from gateway.fix.codec import dictionary, msgtypes, pairs, tags
 from gateway.fix.codec.timestamps import parse_timestamp
-from gateway.fix.dialect.orders import MAX_ID
 from gateway.replay.request import REPLAYED, Request, make_request
 from gateway.tabular.source import read_lines
 

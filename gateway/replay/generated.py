@@ -5,15 +5,15 @@ from heapq import heappop, heappush
 from random import Random
 from typing import Final
 
-from gateway.domain.backend import DAY_ORDER, IOC
 from gateway.domain.clock import MILLISECOND, NEVER, SECOND
 from gateway.domain.price import CENT, price_bytes
+from gateway.domain.terms import DAY_ORDER, IOC
 from gateway.domain.ticks import NICKEL
 from gateway.domain.update import Update
 from gateway.feeds.recording import RecordingSummary
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.dialect.instrument import MAX_ROOT
-from gateway.fix.dialect.orders import BUY, SELL
+from gateway.fix.dialect.values import BUY, SELL, TIME_IN_FORCE
 from gateway.market.nbbo import Nbbo
 from gateway.replay.request import Request, make_request, ord_type
 
@@ -71,12 +71,12 @@ class GeneratedOrders:
             (tags.ORD_TYPE, ord_type(bool(limit), bool(stop))),
             (tags.PRICE, price_bytes(limit) if limit else b""),
             (tags.STOP_PX, price_bytes(stop) if stop else b""),
-            (tags.TIME_IN_FORCE, IOC if style == "ioc" else DAY_ORDER),
+            (tags.TIME_IN_FORCE, TIME_IN_FORCE[IOC if style == "ioc" else DAY_ORDER]),
             (tags.CAPACITY, b"M" if style == "maker" else b"C"),
         ]
         return make_request(time, msgtypes.NEW_ORDER, fields)
 
 
-def _on_tick(upward: bool, price: int) -> int:
+def _on_tick(upward: bool, price: int | None) -> int:
     """Nickel ticks are valid in every class. No price stays none."""
-    return max(NICKEL.up(price) if upward else NICKEL.down(price), NICKEL.minimum) if price > 0 else 0
+    return max(NICKEL.up(price) if upward else NICKEL.down(price), NICKEL.minimum) if price and price > 0 else 0

@@ -26,7 +26,7 @@ class ForgetfulJournal(Journal):
 
     def remember(self, record: Record, position: int) -> None:
         for order in record.engine.orders if record.engine else ():
-            if order.status:
+            if order.outcome:
                 self._ended[order.id] = order
                 if len(self._ended) > REMEMBERED:
                     self._ended.popitem(last=False)

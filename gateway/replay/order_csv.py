@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Final
 
-from gateway.domain.backend import CAPACITIES, DAY_ORDER, FOK, GTC, GTD, IOC
 from gateway.domain.price import price_bytes
+from gateway.domain.terms import CAPACITIES, GTD, MAX_ID
 from gateway.feeds.time_order import BACKWARDS, MAX_STEP_BACK
 from gateway.fix.codec import msgtypes, tags
-from gateway.fix.dialect.orders import BUY, MAX_ID, SELL
+from gateway.fix.dialect.values import BUY, SELL, TIME_IN_FORCE
 from gateway.replay.request import Request, make_request, ord_type
 from gateway.tabular import SERIES_COLUMNS, Row, read_table, series_reader
 from gateway.tabular.times import DateOrder
@@ -47,8 +47,8 @@ _TYPES: Final = {
     **dict.fromkeys(("stop", "stp", "3"), ord_type(False, True)),
     **dict.fromkeys(("stop limit", "stop-limit", "stop_limit", "stp lmt", "4"), ord_type(True, True)),
 }
-_TIMES_IN_FORCE: Final = {"day": DAY_ORDER, "gtc": GTC, "ioc": IOC, "fok": FOK, "gtd": GTD} | {
-    tif.decode(): tif for tif in (DAY_ORDER, GTC, IOC, FOK, GTD)
+_TIMES_IN_FORCE: Final = {
+    word: spelling for tif, spelling in TIME_IN_FORCE.items() for word in (tif.lower(), spelling.decode())
 }
 _CAPACITIES: Final = {capacity.lower(): capacity.encode() for capacity in CAPACITIES}
 _OPEN_CLOSE: Final = {"open": b"O", "o": b"O", "close": b"C", "c": b"C"}
@@ -104,7 +104,7 @@ class OrderCsv:
             (tags.PRICE, price_bytes(limit) if limit else b""),
             (tags.STOP_PX, price_bytes(stop) if stop else b""),
             (tags.TIME_IN_FORCE, tif),
-            (tags.EXPIRE_DATE, f"{row.date('good_till'):%Y%m%d}".encode() if tif == GTD else b""),
+            (tags.EXPIRE_DATE, f"{row.date('good_till'):%Y%m%d}".encode() if tif == TIME_IN_FORCE[GTD] else b""),
             (tags.CAPACITY, row.choice("capacity", _CAPACITIES, b"")),
             (tags.EXEC_INST, b"f" if row.yes_no("iso", False) else b""),
             (tags.OPEN_CLOSE, row.choice("open_close", _OPEN_CLOSE, b"")),

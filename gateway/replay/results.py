@@ -158,7 +158,7 @@ def _percentile(milliseconds: Counter[int], percent: int) -> float | None:
 
 def _example(story: Story) -> Example:
     terms, decision, baseline = story.order.terms, story.decision, story.baseline
-    assert decision is not None  # only a decision can pause an order
+    assert decision is not None and decision.price is not None  # only a decision can pause an order
     limit = format_price(terms.limit) if terms.limit else "market"
     stop = f", stop {format_price(terms.stop)}" if terms.stop else ""
     matched = baseline if baseline and baseline.matched and not story.crossed else None
@@ -166,7 +166,7 @@ def _example(story: Story) -> Example:
         printable(decision.cl_ord_id),
         new_york_time(story.first_paused),
         f"{'buy' if terms.buy else 'sell'} {terms.qty} {parse_osi(terms.symbol)} at {limit}{stop}",
-        format_nbbo(decision.bid or 0, decision.ask),
+        format_nbbo(decision.bid, decision.ask),
         format_price(decision.price),
         story.paused_for // MILLISECOND / 1000,
         story.pause_end,

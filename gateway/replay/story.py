@@ -3,11 +3,9 @@
 from msgspec import Struct
 
 from gateway.domain.decision import Decision
-from gateway.domain.order import CANCELLED, EXPIRED, FILLED, OPEN, REJECTED, Order
+from gateway.domain.order import Order
 from gateway.domain.price import MULTIPLIER
 from gateway.domain.reasons import Reason
-
-OUTCOMES = {FILLED: "filled", REJECTED: "rejected", CANCELLED: "cancelled", EXPIRED: "expired", OPEN: "open"}
 
 
 class Baseline(Struct):
@@ -43,8 +41,8 @@ class Story(Struct):
             matched = min(qty, baseline.qty - baseline.matched)
             baseline.matched += matched
             baseline.matched_value += value * matched // qty
-        if not order.joined:
-            self.end_pause(now, OUTCOMES[order.status] if order.status else "resting")
+        if not order.process:
+            self.end_pause(now, str(order.outcome or "resting"))
         elif not self.paused_since:
             self.paused_since, self.first_paused = now, self.first_paused or now
             by_width = self.decision is not None and self.decision.code == Reason.WIDE_MARKET

@@ -5,9 +5,10 @@ from collections import Counter
 from typing import Final
 
 from gateway.domain.clock import MILLISECOND, SECOND
+from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED
 from gateway.domain.price import CENT, MULTIPLIER
 from gateway.domain.reasons import Reason
-from gateway.replay.story import OUTCOMES, Story
+from gateway.replay.story import Story
 
 PAUSE_EDGES_S: Final = (1, 2, 5, 10, 20, 30, 60, 300)
 GAIN_EDGES: Final = (10 * CENT, 25 * CENT, 100 * CENT)
@@ -41,7 +42,7 @@ class Tally:
         self.requests: Counter[bytes] = Counter()
         self.reasons: Counter[str] = Counter()
         self.exclusions: Counter[str] = Counter()
-        self.outcomes = Counter(dict.fromkeys(OUTCOMES.values(), 0))
+        self.outcomes = Counter(dict.fromkeys(map(str, (FILLED, REJECTED, CANCELLED, EXPIRED, "open")), 0))
         self.timeline = Timeline()
         self.steps = self.ordered = self.filled = self.sizeless_quotes = 0
         self.unfilled: Counter[str] = Counter()  # contracts, by why
@@ -61,13 +62,13 @@ class Tally:
 
     def add(self, story: Story) -> None:
         order, baseline = story.order, story.baseline
-        outcome = OUTCOMES[order.status]
+        outcome = str(order.outcome or "open")
         self.outcomes[outcome] += 1
         self.ordered += order.terms.qty
         self.filled += order.cum_qty
         self.timeline.add(story.arrived, bool(story.pause_cause))
         if (unfilled := order.terms.qty - order.cum_qty) > 0:
-            why = story.stopped_by or ("cancelled by the broker" if order.status else "open at the end")
+            why = story.stopped_by or ("cancelled by the broker" if order.outcome else "open at the end")
             self.unfilled[why] += unfilled
             if baseline and baseline.matched < baseline.qty:
                 self.missed[why] += min(baseline.qty - baseline.matched, unfilled)
@@ -95,7 +96,7 @@ class Tally:
         self.saved += max(gain, 0)
         self.lost += max(-gain, 0)
         if story.decision is not None:
-            self.saved_at_first_price += max(story.gain(story.decision.price * baseline.matched), 0)
+            self.saved_at_first_price += max(story.gain((story.decision.price or 0) * baseline.matched), 0)
         distance = sum(abs(gain) > edge * baseline.matched * MULTIPLIER for edge in (0, *GAIN_EDGES))
         self.gain_bins[len(GAIN_EDGES) + 1 + (distance if gain > 0 else -distance)] += 1
         if gain:

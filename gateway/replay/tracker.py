@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Final
 
-from gateway.domain.backend import FOK
 from gateway.domain.decision import ARRIVAL, FOLLOW, STEP, Decision
-from gateway.domain.order import Order, Terms
+from gateway.domain.order import Order
 from gateway.domain.reasons import Reason
+from gateway.domain.terms import FOK, Terms
 from gateway.fix.codec import msgtypes
 from gateway.market.nbbo import Market
 from gateway.replay.request import Request
@@ -40,7 +40,7 @@ class Tracker:
             story.crossed |= (story.order.terms.symbol, not story.order.terms.buy) in sides
         for story in stories:
             story.catch_up(record.time)
-            if story.order.status:
+            if story.order.outcome:
                 self.tally.add(self._stories.pop(story.order.id))
 
     def malformed(self, request: Request) -> None:
@@ -77,7 +77,7 @@ class Tracker:
         is_unelected = decision.occasion == ARRIVAL and order.terms.stop
         is_pricing = not (is_step or is_unelected) and decision.code in _SENT_IF_UNPROTECTED
         if is_pricing and story.baseline is None:
-            story.baseline = self._baseline(story, order.replacement.terms if order.replacement else order.terms, taken)
+            story.baseline = self._baseline(story, _latest_terms(order), taken)
 
     def _baseline(self, story: Story, terms: Terms, taken: Counter[tuple[bytes, bool]]) -> Baseline | None:
         nbbo = self._market.series[terms.symbol]
@@ -96,3 +96,7 @@ class Tracker:
 def _leaves_the_order_standing(decision: Decision, order: Order) -> bool:
     """A refused cancel or replace is recorded under the request's own ClOrdID."""
     return decision.cl_ord_id != order.terms.cl_ord_id or decision.code == Reason.DUPLICATE_ID
+
+
+def _latest_terms(order: Order) -> Terms:
+    return order.request.replacement.terms if order.request and order.request.replacement else order.terms

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from gateway.config.settings import Config, FeedSettings, GatewaySettings, SessionSettings, VenueSettings
 from gateway.core.gateway import Gateway
-from gateway.domain.backend import CAPACITIES
 from gateway.domain.errors import Refusal
+from gateway.domain.terms import CAPACITIES
 from gateway.domain.update import Update
 from gateway.engine.broker import Broker
 from gateway.fix.codec import msgtypes, tags
@@ -41,7 +41,7 @@ class Trial:
         gateway = self.gateway
         while (due := gateway.work_due) <= until:
             now = max(due, gateway.step.now)
-            if stepping := [symbol for (symbol, _), drill in gateway.engine.drills.running.items() if drill.due <= now]:
+            if stepping := [drill.process.symbol for drill in gateway.engine.drills.running() if drill.due <= now]:
                 self._replenish(stepping, now)
             gateway.tick(now)
 
@@ -52,7 +52,7 @@ class Trial:
             self.tracker.malformed(request)
             return
         name = self._sessions[request.session, request.firm].comp_id
-        session, broker = gateway.sessions[name], gateway.engine.brokers[name]
+        session, broker = gateway.sessions[name], gateway.engine.book.brokers[name]
         if symbol := _series_of(request.message):
             self._replenish([symbol], request.time)
         with gateway.turn(request.time):

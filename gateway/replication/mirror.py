@@ -163,4 +163,6 @@ def oldest_needed(directory: Path, segment: int) -> int:
     """The first segment that recovery from this one's snapshot reads. Safe on any thread."""
     disk = FileDisk(directory, writable=False)
     name = list_segments(disk)[segment]
-    return max(decode(Decoder(IndexPart), read_frame(disk, name, len(HEADER)), disk, name, len(HEADER)).needed_from, 1)
+    return max(
+        decode(Decoder(IndexPart).decode, read_frame(disk, name, len(HEADER)), disk, name, len(HEADER)).needed_from, 1
+    )

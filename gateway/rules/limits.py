@@ -5,12 +5,11 @@ from typing import Final
 from msgspec import Struct
 
 from gateway.domain.errors import Refusal
-from gateway.domain.order import Terms
 from gateway.domain.price import DOLLAR, MAX_AMOUNT, format_price
 from gateway.domain.reasons import Reason
+from gateway.domain.terms import Terms
 from gateway.rules.permissions import Limits
 
-_CLOSING: Final = b"C"
 _UNLIMITED: Final = 1 << 200
 
 
@@ -59,7 +58,7 @@ def check_terms(usage: Usage, terms: Terms) -> None:
     limits = usage.limits
     if terms.root in limits.restricted:
         raise Refusal(Reason.RESTRICTED, f"{usage.name} may not trade {terms.root}")
-    if terms.root in limits.closing_only and terms.open_close != _CLOSING:
+    if terms.root in limits.closing_only and not terms.closing:
         raise Refusal(Reason.CLOSING_ONLY, f"{usage.name} may only close (77=C) in {terms.root}")
     qty = terms.quote_size or terms.qty
     if limits.max_order_qty is not None and qty > limits.max_order_qty:

@@ -4,12 +4,11 @@ from typing import Final
 
 from msgspec import Struct
 
-from gateway.domain.backend import FOK, IMMEDIATE, MARKET_MAKERS
 from gateway.domain.errors import Refusal
-from gateway.domain.order import Terms
 from gateway.domain.price import CENT, DOLLAR, format_nbbo, format_price
 from gateway.domain.reasons import Reason
 from gateway.domain.series import Series
+from gateway.domain.terms import FOK, IMMEDIATE, MARKET_MAKERS, Terms
 from gateway.market.nbbo import Nbbo
 from gateway.rules.parameters import ClassRules
 
@@ -28,13 +27,26 @@ class Verdict(Struct, gc=False):
     excluded: str = ""  # why a wide market did not pause it
 
 
+class Running(Struct, gc=False, frozen=True):
+    """A drill-through that is under way on an order's side."""
+
+    price: int
+    shown: bool  # the backend has had an order at that price
+    binds: bool  # the order is in it already, or is an elected stop: it joins whatever the NBBO
+
+
 def beyond(buy: bool, price: int, other: int) -> bool:
     """Whether `price` is more aggressive than `other`."""
     return price > other if buy else price < other
 
 
-def furthest_price(terms: Terms, rules: ClassRules) -> int:
-    return terms.limit or (rules.max_price if terms.buy else rules.ticks.minimum)
+def furthest_price(terms: Terms, series: Series, rules: ClassRules) -> int:
+    if terms.limit is not None:
+        return terms.limit
+    if not terms.buy:
+        return rules.ticks.minimum
+    # (a)(3): a put is never worth its strike.
+    return min(rules.max_price, rules.ticks.down(series.strike - 1)) if series.is_put else rules.max_price
 
 
 def protect(
@@ -43,66 +55,88 @@ def protect(
     nbbo: Nbbo,
     rules: ClassRules,
     wide_market_hours: bool = True,
-    running_price: int = 0,
+    running: Running | None = None,
     elected: bool = False,
 ) -> Verdict:
-    """Where an order may work, or a Refusal. `running_price` is that of a drill-through under way on its side."""
+    """Where an order may work, or a Refusal."""
     buy, limit = terms.buy, terms.limit
     far = nbbo.ask if buy else nbbo.bid
-    through = 0 if not (limit and far) else limit - far if buy else far - limit
-    if terms.bulk:
-        check_bulk_price(terms, nbbo, through)
-    elif elected:
-        pass
-    elif not limit:
-        check_market_width(nbbo, rules)
-    elif through > 0:
-        check_fat_finger(terms, nbbo, through, rules)
+    through = 0 if limit is None or far is None else limit - far if buy else far - limit
+    if limit is None:
+        if not elected:
+            check_market_width(nbbo, rules)
+    elif through > 0 and terms.bulk:
+        check_bulk_price(terms.buy, limit, nbbo, through)
+    elif through > 0 and not elected:
+        check_fat_finger(terms.buy, limit, nbbo, through, rules)
     if buy and series.is_put:
-        check_buy_put(limit, series)
-    if not (limit or buy or nbbo.bid) and 0 < nbbo.ask <= NO_BID_CHEAP_OFFER:
-        return Verdict(Reason.NO_BID_CONVERTED, rules.ticks.minimum, 0, {"cheap_offer": NO_BID_CHEAP_OFFER})
+        check_buy_put(rules.ticks.minimum if limit is None else limit, series)
 
+    verdict = first_price(terms, series, nbbo, rules, wide_market_hours)
+    if running is not None and not (terms.iso or terms.bulk or terms.tif in IMMEDIATE):
+        verdict = join(verdict, running, terms, furthest_price(terms, series, rules), rules)
+    if verdict is None:
+        reason, side = (Reason.NO_OFFER, "offer") if buy else (Reason.NO_BID, "bid")
+        raise Refusal(reason, f"a market order found no {side}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}")
+    if verdict.price > rules.max_price:
+        detail = f"it would work at {format_price(verdict.price)}, above {format_price(rules.max_price)}"
+        raise Refusal(Reason.INVALID_PRICE, detail, verdict.figures)
+    return verdict
+
+
+def first_price(terms: Terms, series: Series, nbbo: Nbbo, rules: ClassRules, wide_market_hours: bool) -> Verdict | None:
+    """Where an order may work on this NBBO if no drill-through is running. None for a market order with no far side."""
+    buy, limit = terms.buy, terms.limit
+    far = nbbo.ask if buy else nbbo.bid
     wide = wide_market_hours and is_wide(nbbo, rules)
     excluded = exclusion(terms) if wide else ""
-    if terms.iso or terms.bulk or (limit and through <= 0 and not wide):
+    if limit is None:
+        if not buy and far is None and nbbo.ask is not None and nbbo.ask <= NO_BID_CHEAP_OFFER:
+            return Verdict(Reason.NO_BID_CONVERTED, rules.ticks.minimum, 0, {"cheap_offer": NO_BID_CHEAP_OFFER})
+    elif terms.iso or terms.bulk or not (wide or (far is not None and (limit > far if buy else limit < far))):
         return Verdict(UNCHANGED, limit, 0, None, excluded)
 
     figures: dict[str, int] = {}
-    may_join = running_price and terms.tif not in IMMEDIATE
-    if wide and not excluded and (price := wide_market_pause(terms, nbbo, rules, figures)):
+    price = wide_market_pause(terms, nbbo, rules, figures) if wide and not excluded else None
+    if price is not None:
         code, buffer = Reason.WIDE_MARKET, rules.drill_through.buffer.at(price)
-    elif far:
+    elif far is not None:
         code, buffer = Reason.DRILL_THROUGH, rules.drill_through.buffer.at(far)
         price = step_outward(buy, far, buffer, rules)
         figures["buffer"], figures["cap"] = buffer, price
-        if limit and not beyond(buy, limit, price):
-            return Verdict(UNCHANGED, limit, 0, figures, excluded)
-    elif limit:
-        return Verdict(UNCHANGED, limit, 0, figures, excluded)
-    elif not may_join:
-        reason, side = (Reason.NO_OFFER, "offer") if buy else (Reason.NO_BID, "bid")
-        raise Refusal(reason, f"a market order found no {side}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}", figures)
-    if may_join:
-        code, price, buffer = Reason.DRILL_THROUGH, running_price, rules.drill_through.buffer.at(running_price)
-        figures = {"joined_at": running_price}
+    else:
+        return None if limit is None else Verdict(UNCHANGED, limit, 0, figures, excluded)
+    verdict = Verdict(code, price, 0 if terms.tif in IMMEDIATE else buffer, figures, excluded)
+    return _no_further(verdict, terms, furthest_price(terms, series, rules))
 
-    furthest = furthest_price(terms, rules)
-    if not beyond(buy, furthest, price):
-        code, price, buffer = UNCHANGED if limit else code, furthest, 0
-    if buy and series.is_put:
-        check_buy_put(price, series)
-    if price > rules.max_price:
-        detail = f"it would work at {format_price(price)}, above {format_price(rules.max_price)}"
-        raise Refusal(Reason.INVALID_PRICE, detail, figures)
-    return Verdict(code, price, 0 if terms.tif in IMMEDIATE else buffer, figures, excluded)
+
+def join(own: Verdict | None, running: Running, terms: Terms, furthest: int, rules: ClassRules) -> Verdict | None:
+    """(a)(4)(C)(iv): an order that the protections would hold back joins a running drill-through, at its price."""
+    goes_free = own is not None and own.code in (UNCHANGED, Reason.NO_BID_CONVERTED)
+    if goes_free and not running.binds:
+        return own
+    if not running.shown and (own is None or beyond(terms.buy, running.price, own.price)):
+        return own  # a price that was never shown takes nobody beyond their own
+    price, excluded = running.price, own.excluded if own else ""
+    verdict = Verdict(Reason.DRILL_THROUGH, price, rules.drill_through.buffer.at(price), {"joined_at": price}, excluded)
+    return _no_further(verdict, terms, furthest)
+
+
+def _no_further(verdict: Verdict, terms: Terms, furthest: int) -> Verdict:
+    if not beyond(terms.buy, furthest, verdict.price):
+        verdict.price, verdict.buffer = furthest, 0
+        if terms.limit is not None:
+            verdict.code = UNCHANGED
+    return verdict
 
 
 def check_market_width(nbbo: Nbbo, rules: ClassRules) -> None:
     """(a)(1): no market order into an NBBO wider than a share of its midpoint."""
-    setting, width = rules.market_width, nbbo.ask - nbbo.bid
-    allowed = min(max(setting.share * (nbbo.bid + nbbo.ask) // (2 * DOLLAR), setting.minimum), setting.maximum)
-    if nbbo.ask and width > allowed:
+    if nbbo.ask is None:
+        return
+    setting, bid = rules.market_width, nbbo.bid or 0
+    allowed = min(max(setting.share * (bid + nbbo.ask) // (2 * DOLLAR), setting.minimum), setting.maximum)
+    if (width := nbbo.ask - bid) > allowed:
         raise Refusal(
             Reason.MARKET_WIDTH,
             f"NBBO {format_nbbo(nbbo.bid, nbbo.ask)} is {format_price(width)} wide, above {format_price(allowed)}",
@@ -110,17 +144,17 @@ def check_market_width(nbbo: Nbbo, rules: ClassRules) -> None:
         )
 
 
-def check_fat_finger(terms: Terms, nbbo: Nbbo, through: int, rules: ClassRules) -> None:
+def check_fat_finger(buy: bool, limit: int, nbbo: Nbbo, through: int, rules: ClassRules) -> None:
     """(a)(2): no limit more than a buffer `through` the far side."""
-    if through > (allowed := rules.fat_finger.at(terms.limit)):
-        raise _too_far(Reason.FAT_FINGER, terms, nbbo, through, allowed)
+    if through > (allowed := rules.fat_finger.at(limit)):
+        raise _too_far(Reason.FAT_FINGER, buy, limit, nbbo, through, allowed)
 
 
-def check_bulk_price(terms: Terms, nbbo: Nbbo, through: int) -> None:
+def check_bulk_price(buy: bool, limit: int, nbbo: Nbbo, through: int) -> None:
     """The fat-finger check for bulk messages."""
-    allowed = min(max((nbbo.ask if terms.buy else nbbo.bid) * BULK_PERCENT // 100, BULK_AT_LEAST), BULK_AT_MOST)
-    if through > allowed:
-        raise _too_far(Reason.BULK_PRICE, terms, nbbo, through, allowed)
+    far = limit - through if buy else limit + through
+    if through > (allowed := min(max(far * BULK_PERCENT // 100, BULK_AT_LEAST), BULK_AT_MOST)):
+        raise _too_far(Reason.BULK_PRICE, buy, limit, nbbo, through, allowed)
 
 
 def check_buy_put(price: int, series: Series) -> None:
@@ -135,10 +169,21 @@ def step_outward(buy: bool, price: int, buffer: int, rules: ClassRules) -> int:
     return rules.ticks.up(price + buffer) if buy else max(rules.ticks.down(price - buffer), rules.ticks.minimum)
 
 
+def price_to_follow(buy: bool, nbbo: Nbbo, rules: ClassRules) -> int | None:
+    """The best price on a drill-through's own side, if the NBBO is sound enough for a market order to trade in."""
+    if nbbo.bid is None or nbbo.ask is None or nbbo.bid >= nbbo.ask:
+        return None
+    try:
+        check_market_width(nbbo, rules)
+    except Refusal:
+        return None
+    return nbbo.bid if buy else nbbo.ask
+
+
 def is_wide(nbbo: Nbbo, rules: ClassRules) -> bool:
-    """(a)(8)(A): no offer, or at least the class's width for that bid."""
-    setting = rules.wide_market
-    return setting.enabled and (not nbbo.ask or nbbo.ask - nbbo.bid >= setting.width.at(nbbo.bid))
+    """(a)(8)(A): no offer, or at least the class's width for that bid. The rule counts no bid as zero."""
+    setting, bid = rules.wide_market, nbbo.bid or 0
+    return setting.enabled and (nbbo.ask is None or nbbo.ask - bid >= setting.width.at(bid))
 
 
 def exclusion(terms: Terms) -> str:
@@ -152,29 +197,29 @@ def exclusion(terms: Terms) -> str:
     return terms.capacity if terms.capacity in MARKET_MAKERS else ""
 
 
-def wide_market_pause(terms: Terms, nbbo: Nbbo, rules: ClassRules, figures: dict[str, int]) -> int:
-    """(a)(8)(A): the Benchmark Price if the order is priced aggressively enough to be paused there, else 0."""
-    buy, limit = terms.buy, terms.limit
-    if nbbo.ask:
+def wide_market_pause(terms: Terms, nbbo: Nbbo, rules: ClassRules, figures: dict[str, int]) -> int | None:
+    """(a)(8)(A): the Benchmark Price, if the order is priced aggressively enough to be paused there."""
+    buy, limit, bid, ask = terms.buy, terms.limit, nbbo.bid or 0, nbbo.ask
+    if ask is not None:
         share = rules.wide_market.eligibility
-        reach = (nbbo.ask - nbbo.bid) * share // DOLLAR
-        threshold = nbbo.bid + reach if buy else nbbo.ask - reach
-        figures.update(wide_at=rules.wide_market.width.at(nbbo.bid), eligibility=share, threshold=threshold)
-        if limit and not beyond(buy, limit, threshold):
-            return 0
+        reach = (ask - bid) * share // DOLLAR
+        threshold = bid + reach if buy else ask - reach
+        figures.update(wide_at=rules.wide_market.width.at(bid), eligibility=share, threshold=threshold)
+        if limit is not None and not beyond(buy, limit, threshold):
+            return None
     benchmark = benchmark_price(buy, nbbo, rules, figures)
-    return benchmark if nbbo.ask or not limit or beyond(buy, limit, benchmark) else 0
+    return benchmark if ask is not None or limit is None or beyond(buy, limit, benchmark) else None
 
 
 def benchmark_price(buy: bool, nbbo: Nbbo, rules: ClassRules, figures: dict[str, int]) -> int:
     """The least aggressive of the near side plus a buffer, the last trade and the midpoint."""
-    bid, ask, last = nbbo.bid, nbbo.ask, nbbo.last
-    from_bid = buy or not ask
-    buffer = rules.wide_market.benchmark_buffer.at(bid if from_bid else ask)
-    candidates = {"buffered": bid + buffer if from_bid else ask - buffer}
-    if last and (last >= bid if buy else not ask or last <= ask):
+    bid, ask, last = nbbo.bid or 0, nbbo.ask, nbbo.last
+    near, outward = (bid, 1) if buy or ask is None else (ask, -1)
+    buffer = rules.wide_market.benchmark_buffer.at(near)
+    candidates = {"buffered": near + outward * buffer}
+    if last is not None and (last >= bid if buy else ask is None or last <= ask):
         candidates["last_trade"] = last
-    if ask:
+    if ask is not None:
         candidates["midpoint"] = (bid + ask + (not buy)) // 2
     on_tick = rules.ticks.down(min(candidates.values())) if buy else rules.ticks.up(max(candidates.values()))
     benchmark = max(on_tick, rules.ticks.minimum)
@@ -182,9 +227,9 @@ def benchmark_price(buy: bool, nbbo: Nbbo, rules: ClassRules, figures: dict[str,
     return benchmark
 
 
-def _too_far(reason: Reason, terms: Terms, nbbo: Nbbo, through: int, allowed: int) -> Refusal:
+def _too_far(reason: Reason, buy: bool, limit: int, nbbo: Nbbo, through: int, allowed: int) -> Refusal:
     detail = (
-        f"{format_price(terms.limit)} is {format_price(through)} through the {'offer' if terms.buy else 'bid'}, "
+        f"{format_price(limit)} is {format_price(through)} through the {'offer' if buy else 'bid'}, "
         f"above {format_price(allowed)}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}"
     )
     return Refusal(reason, detail, {"through": through, "allowed": allowed})

@@ -1,6 +1,6 @@
 """A decision's arithmetic in words, from the figures that were recorded with it."""
 
-from gateway.domain.decision import FOLLOW, STEP, Decision
+from gateway.domain.decision import FOLLOW, RECHECK, STEP, Decision
 from gateway.domain.price import format_price
 from gateway.domain.reasons import Reason
 
@@ -9,7 +9,7 @@ def arithmetic(decision: Decision, buy: bool) -> list[str]:
     """One line for each thing that was worked out, in order."""
     figures = decision.figures or {}
     shown = {name: format_price(value) for name, value in figures.items()}
-    bid, ask = decision.bid or 0, decision.ask
+    bid, ask = decision.bid or 0, decision.ask or 0
     sign = "+" if buy else "-"
     lines = []
     if "stop" in figures:
@@ -38,17 +38,23 @@ def arithmetic(decision: Decision, buy: bool) -> list[str]:
         lines.append(f"cap: {far} {sign} {shown['buffer']}, on a tick {shown['cap']}{within}")
     if "joined_at" in figures:
         lines.append(f"a drill-through is running at {shown['joined_at']}")
+    if "kept" in figures:
+        lines.append(f"no price has changed and the quantity has not grown, so it stays at {shown['kept']}")
     if "cheap_offer" in figures:
         lines.append(f"no bid, and the offer {format_price(ask)} is at most {shown['cheap_offer']}: the minimum tick")
     if decision.occasion == STEP and "from" in figures:
         lines.append(
             f"iteration {figures['iteration']}: {shown['from']} {sign} {shown['buffer']}, on a tick {shown['to']}"
         )
+    if decision.occasion == RECHECK and "from" in figures:
+        lines.append(
+            f"the quote that took the drill-through to {shown['from']} has gone, so it is back at {shown['to']}"
+        )
     if decision.occasion == FOLLOW:
         lines.append(
             f"the best {'bid' if buy else 'offer'} passed {shown['from']}, so the price moved to {shown['to']}"
         )
-    if "to" in figures and not decision.refused and decision.price != figures["to"]:
+    if "to" in figures and decision.price is not None and decision.price != figures["to"]:
         lines.append(f"the order goes no further than {format_price(decision.price)}")
     if decision.text:
         lines.append(decision.text)

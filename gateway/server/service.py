@@ -21,7 +21,6 @@ from gateway.store.journal import Journal
 
 _log: Final = logging.getLogger("gateway")
 _DRAIN_S: Final = 10.0
-_ANSWER_S: Final = 0.5
 _LOGOUT_S: Final = 2.5
 
 
@@ -80,7 +79,6 @@ class Service:
             self._server.close()
         self.driver.attempt(gateway.begin_stopping)
         await self.until(lambda: gateway.drained, _DRAIN_S)
-        await self.until(lambda: not gateway.engine.router.unanswered, _ANSWER_S)
         self.driver.attempt(gateway.finish_stopping)
         await self.until(
             lambda: not any(s.link for s in gateway.sessions.values()) and not gateway.holding_output, _LOGOUT_S

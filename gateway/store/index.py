@@ -67,7 +67,7 @@ class Index:
         changes = record.engine
         if changes is None:
             return
-        if changes.opens_day:
+        if changes.rare is not None and changes.rare.opens_day:
             self._begin_day(position)
         for session, ids in changes.ids.items():
             if session in self._new_ids:
@@ -75,7 +75,7 @@ class Index:
             else:
                 self._new_ids[session] = dict(ids)
         for order in changes.orders:
-            if order.status:
+            if order.outcome is not None:
                 number = order.id >> _PAGE_BITS
                 page = self._ended.get(number)
                 if page is None:

@@ -9,10 +9,12 @@ from msgspec.msgpack import Encoder
 
 from gateway.domain.errors import UserError
 from gateway.domain.order import Fill, Order
+from gateway.store import format2
 from gateway.store.disk import Disk
+from gateway.store.formats import decoder_for
 from gateway.store.records import Record
-from gateway.store.recovery import RECORDS, Recovery, State
-from gateway.store.segment import HEADER, OFFSET_BITS, decode, frame, missing_segment, read_frame, segment_name, unframe
+from gateway.store.recovery import Recovery, State
+from gateway.store.segment import HEADER, OFFSET_BITS, frame, missing_segment, read_frame, segment_name, unframe
 
 _OFFSET_MASK: Final = (1 << OFFSET_BITS) - 1
 _SNAPSHOT_SHARE: Final = 3  # a segment's records are at least this many times the size of its snapshot
@@ -32,6 +34,8 @@ class Journal:
         self.index = recovery.index
         self.segments = recovery.segments
         self.failed = ""  # why the disk refuses, while it does
+        # Until the next segment starts, only records of sessions and notes may be added: those alone are unchanged.
+        self.is_of_older_format = recovery.format != format2.VERSION
         self.bytes_written = 0
         self.records_written = 0
         self.on_write: Callable[[str, int, bytes], None] | None = None  # given the file, the position and the bytes
@@ -53,7 +57,7 @@ class Journal:
         If `failed` is set afterwards, the record is only in memory, and nothing that depends on it may be sent.
         """
         self.records_written += 1
-        return self._write(frame(_encode(record)))
+        return self._write(frame(format2.encode(record)))
 
     def remember(self, record: Record, position: int) -> None:
         self.index.add(record, position)
@@ -63,11 +67,12 @@ class Journal:
 
     def start_segment(self, snapshot: Record) -> None:
         self.state = State()  # or it would keep alive, for good, the orders and ClOrdIDs of the day of the restart
+        self.is_of_older_format = False
         part = self.index.take_part(self.end)
         number = (self.end >> OFFSET_BITS) + 1
         self._name = self.segments[number] = segment_name(number, snapshot.time)
         self.end = number << OFFSET_BITS
-        head = b"".join((HEADER, frame(_encode(part)), frame(_encode(snapshot))))
+        head = b"".join((HEADER, frame(_encode(part)), frame(format2.encode(snapshot))))
         self._full_at = self._limit(number, len(head))
         self._write(head)
 
@@ -122,9 +127,11 @@ class Journal:
         name = self.segments[number]
         waiting = next((data for _, at, data in self._unwritten if at == position), None)
         try:
-            payload = unframe(waiting) if waiting else read_frame(self.disk, name, offset)
+            if waiting:
+                return format2.decode(unframe(waiting))
+            payload = read_frame(self.disk, name, offset)
+            return decoder_for(self.disk, name)(payload, offset)
         except OSError as error:
             raise UserError(
                 f"{self.disk.describe(name)} is needed but cannot be read: {error.strerror}. Put it back and restart."
             ) from None
-        return decode(RECORDS, payload, self.disk, name, offset)

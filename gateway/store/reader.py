@@ -11,8 +11,8 @@ from msgspec.msgpack import Decoder
 
 from gateway.domain.errors import UserError
 from gateway.store.disk import Disk, FileDisk
+from gateway.store.formats import decoder_for
 from gateway.store.records import ConfigFact, Record
-from gateway.store.recovery import RECORDS
 from gateway.store.segment import JournalDamaged, Scan, decode, list_segments
 
 _CHUNK: Final = 1 << 20
@@ -30,7 +30,7 @@ class Opening(Struct, array_like=True):
     config: ConfigFact | None
 
 
-_OPENINGS: Final = Decoder(Opening)
+_OPENINGS: Final = Decoder(Opening).decode
 
 
 class JournalReader:
@@ -68,7 +68,7 @@ class JournalReader:
 
     def snapshot(self, number: int) -> Record | None:
         head = self._snapshot_frame(number)
-        return decode(RECORDS, head[1], self._disk, self._names[number], head[0]) if head else None
+        return decoder_for(self._disk, self._names[number])(head[1], head[0]) if head else None
 
     def mentions(self, number: int, text: bytes) -> bool:
         """Whether these bytes are among the segment's steps: far quicker than going through them."""
@@ -83,10 +83,12 @@ class JournalReader:
         """The steps of a segment. Only those with one of `holding` among their bytes are decoded."""
         disk, name = self._disk, self._names[number]
         scan = Scan(disk, name, chunk=_CHUNK)
+        read = None
         for offset, payload in islice(scan, 2, None):
+            read = read or decoder_for(disk, name)
             for text in holding:
                 if text in payload:
-                    yield decode(RECORDS, payload, disk, name, offset)
+                    yield read(payload, offset)
                     break
         if scan.end < scan.size and number != self.segments[-1]:
             raise JournalDamaged(disk, name, scan.end, "it ends in the middle of a record")

@@ -1,4 +1,4 @@
-"""What the journal holds. Stored by position, so a new field goes last and has a default."""
+"""What one step hands to the journal. format2.py says how it is written."""
 
 from msgspec import Struct
 
@@ -9,19 +9,21 @@ from gateway.rules.parameters import ClassTable
 from gateway.venue.resting import Resting
 
 
-class VenueChanges(Struct, array_like=True):
+class VenueChanges(Struct):
     next_id: int
     orders: list[Resting]
 
 
 class ConfigFact(Struct, array_like=True):
+    """Stored as it is, by position, so a new field goes last and has a default."""
+
     version: int
     digest: str
     text: str  # the file's settings as JSON, without secrets
     classes: ClassTable  # with inheritance and defaults worked out
 
 
-class Record(Struct, array_like=True):
+class Record(Struct):
     """One step, whole or not at all. A snapshot is a Record too: of everything that is open."""
 
     time: int

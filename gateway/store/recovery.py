@@ -8,24 +8,28 @@ from msgspec.msgpack import Decoder
 from gateway.domain.note import Note
 from gateway.engine.facts import EngineState
 from gateway.fix.session.history import SessionFact
+from gateway.store import format1
 from gateway.store.disk import Disk
+from gateway.store.formats import decoder_for
 from gateway.store.index import Ids, Index, IndexPart
+from gateway.store.migration import complete
 from gateway.store.records import Record
 from gateway.store.segment import (
+    FORMAT_VERSION,
     HEADER,
     OFFSET_BITS,
     JournalDamaged,
     Scan,
     decode,
+    format_of,
     list_segments,
     missing_segment,
     read_frame,
 )
 from gateway.venue.resting import Resting
 
-RECORDS: Final = Decoder(Record)
-_PARTS: Final = Decoder(IndexPart)
-_IDS: Final = Decoder(Ids)
+_PARTS: Final = Decoder(IndexPart).decode
+_IDS: Final = Decoder(Ids).decode
 _VERIFIED_AT_START: Final = 256 << 20  # of earlier segments, newest first; the rest is verified as it is read
 
 
@@ -64,6 +68,7 @@ class Recovery:
         self.index = Index()
         self.records_from = 0  # in the last segment: where its snapshot ends
         self.end = 0
+        self.format = FORMAT_VERSION  # of the last segment
         self.needed_from = 1  # the segments before this one may be archived
         while self.segments and not self._read_last(max(self.segments)):
             pass
@@ -78,15 +83,18 @@ class Recovery:
             return False
         self.records_from = scan.end
         self._read_index(number, decode(_PARTS, head[0][1], disk, name, head[0][0]))
-        self.state.apply(decode(RECORDS, head[1][1], disk, name, head[1][0]))
+        self.format, read = format_of(disk, name), decoder_for(disk, name)
+        self.state.apply(read(head[1][1], head[1][0]))
         del head
         for offset, payload in frames:
-            record = decode(RECORDS, payload, disk, name, offset)
+            record = read(payload, offset)
             self.state.apply(record)
             try:
                 self.index.add(record, number << OFFSET_BITS | offset)
             except OverflowError:
                 raise JournalDamaged(disk, name, offset, "a sequence number is out of range") from None
+        if self.format == format1.VERSION:
+            complete(self.state.engine)
         self.end = scan.end
         self._cut(name, scan)
         return True

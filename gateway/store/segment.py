@@ -3,7 +3,7 @@
 import re
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final, TypeVar
 from zlib import crc32
 
@@ -13,9 +13,10 @@ from gateway.domain.clock import SECOND
 from gateway.domain.errors import UserError
 from gateway.store.disk import Disk
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 _MAGIC: Final = b"OPTGWJNL"
-HEADER: Final = _MAGIC + struct.pack("<I", FORMAT_VERSION)
+HEADERS: Final = {version: _MAGIC + struct.pack("<I", version) for version in range(1, FORMAT_VERSION + 1)}
+HEADER: Final = HEADERS[FORMAT_VERSION]
 OFFSET_BITS: Final = 40  # a position is the segment's number above this many bits of offset
 
 # The length has its own checksum, or damage to it could pass for a record cut short.
@@ -65,10 +66,15 @@ def unframe(framed: bytes) -> bytes:
     return framed[_FRAME.size : -len(_END)]
 
 
-def decode(decoder: msgspec.msgpack.Decoder[T], payload: bytes, disk: Disk, name: str, offset: int) -> T:
+def format_of(disk: Disk, name: str) -> int:
+    """For a segment whose header has been found sound."""
+    return int.from_bytes(disk.read(name, len(_MAGIC), len(HEADER) - len(_MAGIC)), "little")
+
+
+def decode(decoder: Callable[[bytes], T], payload: bytes, disk: Disk, name: str, offset: int) -> T:
     try:
-        return decoder.decode(payload)
-    except (msgspec.MsgspecError, ValueError, OverflowError, RecursionError) as error:
+        return decoder(payload)
+    except (msgspec.MsgspecError, ValueError, KeyError, OverflowError, RecursionError) as error:
         raise JournalDamaged(disk, name, offset, f"a record cannot be read ({error})") from None
 
 
@@ -113,11 +119,11 @@ class Scan:
 
     def _read_header(self) -> bool:
         header = self._read(0, len(HEADER))
-        if header == HEADER:
+        if header in HEADERS.values():
             self.end = len(HEADER)
             return True
         written = header.rstrip(b"\0")
-        if HEADER.startswith(written):
+        if any(each.startswith(written) for each in HEADERS.values()):
             self._unless_unfinished(0, len(written), "its header is incomplete")
             return False
         if header.startswith(_MAGIC) and len(header) == len(HEADER):

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
-from gateway.domain.backend import FOK, IMMEDIATE, Event, VenueOrder, VenueReport
+from gateway.domain.backend import Event, Standing, VenueOrder, VenueReport
 from gateway.domain.series import parse_osi
+from gateway.domain.terms import FOK, IMMEDIATE
 from gateway.domain.update import Update
 from gateway.rules.parameters import ClassRules
 from gateway.venue.allocation import Plan
@@ -17,6 +18,11 @@ MAX_OPEN_ORDERS: Final = 5_000_000
 _OUTSIDE: Final = -1  # the id of either side of the mirrored quote
 _SELF_TRADE: Final = b"self-trade prevention"
 _DUPLICATE: Final = b"an open order already has this ClOrdID"
+_ENDINGS: Final = {
+    Event.CANCELLED: Standing.CANCELLED,
+    Event.EXPIRED: Standing.EXPIRED,
+    Event.REJECTED: Standing.UNKNOWN,
+}
 
 # A report holds the figures of its moment; the Resting beside it is the live order, which moves on.
 Reports = list[tuple[Resting, VenueReport]]
@@ -44,9 +50,9 @@ class Exchange:
             if len(self._open) >= MAX_OPEN_ORDERS:
                 raise ValueError(f"the venue holds its limit of {MAX_OPEN_ORDERS} open orders")
         except ValueError as error:
-            return [self._reject(incoming, str(error).encode(), gone=not duplicate)]
+            return [self._reject(incoming, str(error).encode())]
         if duplicate:
-            return [self._reject(incoming, _DUPLICATE, gone=False)]
+            return [self._reject(incoming, _DUPLICATE)]
         incoming.leaves = order.qty
         reports = [self._report(incoming, Event.ACCEPTED)]
         self._enter(incoming, rules, reports)
@@ -88,6 +94,14 @@ class Exchange:
 
     def expire(self, cl_ord_id: bytes, *, owner: str = "") -> Answers:
         return self._end(owner, cl_ord_id, cl_ord_id, Event.EXPIRED)
+
+    def status(self, cl_ord_id: bytes, *, owner: str = "") -> VenueReport:
+        held = self._open.get((owner, cl_ord_id))
+        return (
+            _about(held, Event.STATUS, cl_ord_id, b"")
+            if held
+            else VenueReport(Event.STATUS, cl_ord_id, Standing.UNKNOWN)
+        )
 
     def mirror(self, symbol: bytes, bid: int, bid_size: int, ask: int, ask_size: int) -> Reports:
         """Replace the outside market's quote. It goes behind the orders already resting at its prices."""
@@ -239,14 +253,14 @@ class Exchange:
     ) -> tuple[Resting, VenueReport]:
         self._changes[order.id] = order
         exec_id = b"%d" % self._take_id()
-        report = VenueReport(event, order.terms.cl_ord_id, exec_id, qty, price, order.leaves, text)
-        report.cum_qty = order.cum_qty
-        report.cum_value = order.cum_value
+        report = _about(order, event, order.terms.cl_ord_id, text)
+        report.exec_id, report.last_qty, report.last_price = exec_id, qty, price
         return order, report
 
-    def _reject(self, order: Resting, text: bytes, gone: bool) -> tuple[Resting, VenueReport]:
+    def _reject(self, order: Resting, text: bytes) -> tuple[Resting, VenueReport]:
         _, report = self._report(order, Event.REJECTED, text)
-        report.gone = gone
+        if (order.owner, order.terms.cl_ord_id) in self._open:
+            report.standing = Standing.WORKING  # the order that already has its name
         return order, report
 
 
@@ -255,11 +269,17 @@ def _keeps_priority(old: VenueOrder, new: VenueOrder) -> bool:
     return new.price == old.price and new.qty <= old.qty and same_party and new.tif not in IMMEDIATE
 
 
-def _refuse(order: Resting, cl_ord_id: bytes, text: bytes) -> tuple[Resting, VenueReport]:
-    return order, VenueReport(
-        Event.REFUSED, cl_ord_id, leaves=order.leaves, text=text, cum_qty=order.cum_qty, cum_value=order.cum_value
+def _about(order: Resting, event: Event, cl_ord_id: bytes, text: bytes) -> VenueReport:
+    standing = Standing.WORKING if order.leaves else _ENDINGS.get(event, Standing.FILLED)
+    terms = order.terms
+    return VenueReport(
+        event, cl_ord_id, standing, b"", terms.qty, terms.price, order.leaves, order.cum_qty, order.cum_value, text=text
     )
 
 
+def _refuse(order: Resting, cl_ord_id: bytes, text: bytes) -> tuple[Resting, VenueReport]:
+    return order, _about(order, Event.REFUSED, cl_ord_id, text)
+
+
 def _unknown(cl_ord_id: bytes) -> tuple[None, VenueReport]:
-    return None, VenueReport(Event.REFUSED, cl_ord_id, text=b"no open order has this ClOrdID", gone=True)
+    return None, VenueReport(Event.REFUSED, cl_ord_id, Standing.UNKNOWN, text=b"no open order has this ClOrdID")

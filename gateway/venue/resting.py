@@ -5,9 +5,7 @@ from msgspec import Struct
 from gateway.domain.backend import VenueOrder
 
 
-class Resting(Struct, array_like=True, gc=False):
-    """Stored by position, so a new field goes last and has a default."""
-
+class Resting(Struct, gc=False):
     id: int
     owner: str
     terms: VenueOrder

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Final
 
-from gateway.domain.backend import CAPACITIES, DAY_ORDER, FOK, GTC, GTD, IOC, VenueOrder
+from gateway.domain.backend import VenueOrder
 from gateway.domain.price import MAX_QTY, format_price
 from gateway.domain.series import parse_osi
+from gateway.domain.terms import CAPACITIES, DAY_ORDER, FOK, GTC, GTD, IOC
 from gateway.rules.parameters import ClassRules
 
 _TIMES_IN_FORCE: Final = frozenset((DAY_ORDER, GTC, IOC, FOK, GTD))

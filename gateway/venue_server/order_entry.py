@@ -3,18 +3,20 @@
 from collections.abc import Mapping
 from typing import Final
 
-from gateway.domain.backend import GTC, GTD, Event, VenueOrder, VenueReport
+from gateway.domain.backend import Event, VenueOrder, VenueReport
 from gateway.domain.errors import Refusal
 from gateway.domain.note import decode_text
-from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Order, Terms
+from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Order
 from gateway.domain.reasons import Reason
+from gateway.domain.report import Trade
 from gateway.domain.series import Series, parse_osi
+from gateway.domain.terms import GTC, GTD, MAX_ID, Terms
 from gateway.engine.hours import ClassDay, Hours
 from gateway.engine.policy import Policy
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.text import text_field
 from gateway.fix.dialect import reports
-from gateway.fix.dialect.orders import MAX_ID, Fields, read_order, read_replacement, read_reply_route
+from gateway.fix.dialect.orders import Fields, read_order, read_replacement, read_reply_route
 from gateway.fix.session.machine import Session
 from gateway.fix.session.step import Step
 from gateway.venue.exchange import Answers, Exchange, Reports
@@ -107,7 +109,7 @@ class OrderEntry:
 
     def _check(self, terms: Terms, series: Series) -> ClassDay:
         hours, day = self.hours, self.hours.of(terms.root)
-        if terms.stop or not terms.limit:
+        if terms.stop is not None or terms.limit is None:
             raise Refusal(Reason.INVALID_ORDER, "the venue takes limit orders (40=2) only")
         if day.refusal is not None:
             raise Refusal(*day.refusal)
@@ -127,16 +129,16 @@ class OrderEntry:
 
     def _report(self, resting: Resting, report: VenueReport, ids: bytes) -> None:
         order, event = self.orders.open[resting.id], report.event
-        order.cum_qty, order.cum_value, order.reports = report.cum_qty, report.cum_value, int(report.exec_id)
+        order.cum_qty, order.cum_value, order.reports = report.cum_qty or 0, report.cum_value or 0, int(report.exec_id)
         extra = text_field(report.text)
         if event is Event.FILL:
-            extra += reports.trade_fields(report.last_qty, report.last_price)
+            extra += reports.trade_fields(Trade(report.last_qty, report.last_price))
         elif event is Event.REJECTED:
             extra += reports.reject_reason_field(Reason.INVALID_ORDER)
         if not report.leaves:
-            order.status = _ENDINGS.get(event, FILLED)
+            order.outcome = _ENDINGS.get(event, FILLED)
             self.orders.end(order, resting, self.hours.today.toordinal())
-        self._send(order, _EXEC_TYPES.get(event, order.status), ids, extra)
+        self._send(order, _EXEC_TYPES.get(event) or reports.order_status(order), ids, extra)
 
     def _send(self, order: Order, exec_type: bytes, ids: bytes, extra: bytes) -> None:
         session = self._sessions[order.session]
@@ -151,11 +153,12 @@ class OrderEntry:
         self, session: Session, fields: Fields, order: Order | None, is_replace: bool, why: Refusal
     ) -> None:
         name, was = fields[tags.CL_ORD_ID], fields[tags.ORIG_CL_ORD_ID]
-        body = reports.cancel_reject(order, name, was, is_replace, why.reason, why.detail)
+        body = reports.cancel_reject(order, name, was, is_replace, why.notice)
         session.send(msgtypes.CANCEL_REJECT, read_reply_route(fields) + body)
 
 
 def _plain(terms: Terms, firm: str) -> VenueOrder:
+    assert terms.limit is not None
     order = VenueOrder(terms.cl_ord_id, terms.symbol, terms.buy, terms.qty, terms.limit, terms.tif, terms.capacity)
     order.firm, order.preferred_firm = firm, terms.preferred_firm
     return order
@@ -171,7 +174,7 @@ def _firm(fields: Fields) -> str:
 def _still_open(order: Order | None) -> Order:
     if order is None:
         raise _unknown()
-    if order.status:
+    if order.outcome is not None:
         raise Refusal(Reason.TOO_LATE, "the order has ended")
     return order
 

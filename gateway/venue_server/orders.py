@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final
 
-from msgspec import Struct
+from msgspec import Struct, ValidationError, convert
 from msgspec.msgpack import Decoder, encode
 
-from gateway.domain.order import OPEN, Order, Terms
-from gateway.engine.expiry import Expiries
+from gateway.domain.order import Order, Outcome
+from gateway.domain.terms import Terms
+from gateway.engine.intent.expiry import Expiries
+from gateway.store import format1, format2, migration
+from gateway.store.formats import decoder_for
 from gateway.store.journal import Journal
-from gateway.store.recovery import RECORDS
-from gateway.store.segment import Scan, decode
+from gateway.store.segment import Scan
 from gateway.venue.resting import Resting
 
 MAX_ENDED: Final = 100_000
@@ -21,12 +23,13 @@ MAX_ENDED: Final = 100_000
 class _Ticket(Struct, array_like=True, gc=False):
     """What the book does not keep of an order. It is journalled as the order's `echo`."""
 
-    terms: Terms
-    status: bytes
+    terms: format2.Terms
+    outcome: str | None
     ended_on: int  # the day's ordinal
 
 
 _TICKETS: Final = Decoder(_Ticket)
+_FORMAT1_TICKETS: Final = Decoder(tuple[format1.Terms, bytes, int])
 
 
 class VenueOrders:
@@ -60,7 +63,7 @@ class VenueOrders:
     def is_taken(self, owner: str, cl_ord_id: bytes, today: int) -> bool:
         ended = self._ended.get((owner, cl_ord_id))
         is_open = cl_ord_id in self._by_name.get(owner, ())
-        return is_open or (ended is not None and _TICKETS.decode(ended.echo).ended_on == today)
+        return is_open or (ended is not None and _read_ticket(ended.echo)[2] == today)
 
     def add(self, order: Order) -> None:
         self.open[order.id] = self._by_name.setdefault(order.session, {})[order.terms.cl_ord_id] = order
@@ -72,7 +75,7 @@ class VenueOrders:
 
     def end(self, order: Order, resting: Resting, today: int) -> None:
         self.remove(order)
-        resting.echo = ticket(order.terms, order.status, today)
+        resting.echo = ticket(order.terms, order.outcome, today)
         self._remember(resting)
 
     def _remember(self, resting: Resting) -> None:
@@ -83,13 +86,26 @@ class VenueOrders:
             self._ended.popitem(last=False)
 
 
-def ticket(terms: Terms, status: bytes = OPEN, ended_on: int = 0) -> bytes:
-    return encode(_Ticket(terms, status, ended_on))
+def ticket(terms: Terms, outcome: Outcome | None = None, ended_on: int = 0) -> bytes:
+    return encode(_Ticket(convert(terms, format2.Terms, from_attributes=True), outcome, ended_on))
+
+
+def _read_ticket(echo: bytes) -> tuple[Terms, Outcome | None, int]:
+    try:
+        kept = _TICKETS.decode(echo)
+    except ValidationError:  # it has been handed on from snapshot to snapshot since format 1
+        terms, status, ended_on = _FORMAT1_TICKETS.decode(echo)
+        return migration.terms_of(terms), migration.OUTCOMES[status], ended_on
+    return (
+        convert(kept.terms, Terms, from_attributes=True),
+        Outcome(kept.outcome) if kept.outcome else None,
+        kept.ended_on,
+    )
 
 
 def _order_of(resting: Resting) -> Order:
-    kept = _TICKETS.decode(resting.echo)
-    order = Order(resting.id, resting.owner, resting.terms.firm, kept.terms, kept.status, acknowledged=True)
+    terms, outcome, _ = _read_ticket(resting.echo)
+    order = Order(resting.id, resting.owner, resting.terms.firm, terms, outcome=outcome, acknowledged=True)
     order.cum_qty, order.cum_value, order.expires_at = resting.cum_qty, resting.cum_value, resting.expire_at
     return order
 
@@ -98,6 +114,7 @@ def _journalled(journal: Journal) -> Iterator[Resting]:
     """Every order in the last segment, whose snapshot lists the ended ones too. Recovery passes over those."""
     if journal.segments:
         name = journal.segments[max(journal.segments)]
+        read = decoder_for(journal.disk, name)
         for offset, payload in islice(Scan(journal.disk, name), 1, None):
-            changes = decode(RECORDS, payload, journal.disk, name, offset).venue
+            changes = read(payload, offset).venue
             yield from changes.orders if changes else ()

@@ -6,11 +6,11 @@ from typing import Final
 from msgspec import Struct
 
 from gateway.domain.clock import NEVER
+from gateway.domain.terms import MAX_ID
 from gateway.domain.update import Update
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.dialect import publishing
-from gateway.fix.dialect.orders import MAX_ID
 from gateway.fix.session.machine import Session
 from gateway.fix.session.step import Step
 from gateway.market.calendar import TradingCalendar

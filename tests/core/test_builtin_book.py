@@ -35,7 +35,7 @@ def test_the_book_outlives_a_restart_in_step_with_the_gateways_orders(segment_by
     rig.broker.order("X", "buy", 3, "1.10")
     rig.restart()
     book = sorted(order.leaves for order in rig.gateway.builtin.exchange.resting())
-    assert book == sorted(order.leaves for order in rig.engine.ledger.open.values()) == [1, 3]
+    assert book == sorted(order.leaves for order in rig.engine.book.open.values()) == [1, 3]
     assert (rig.gateway.market.quote(CALL.encode()).ask, rig.gateway.market.quote(CALL.encode()).ask_size) == (11000, 4)
     rig.broker.order("Y", "buy", 2, "1.10")
     assert [fill for fill in traded(rig.broker) if fill[0] != "Y"] == [("C", "1"), ("B2", "1")]

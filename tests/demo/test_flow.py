@@ -51,7 +51,7 @@ def test_the_flow_is_lively_mostly_accepted_and_bounded():
     assert max(map(abs, positions.values())) < 400  # or in time every order would meet a position limit
     assert sum(32 in report for report in reports) > 100
     assert {report[35] for report in reports} <= set("89b")
-    assert all(0 < len(rig.engine.brokers[name].orders) <= MOST_OPEN for name in BROKERS)
+    assert all(0 < len(rig.engine.book.brokers[name].orders) <= MOST_OPEN for name in BROKERS)
 
 
 def test_the_expiry_is_a_third_friday_months_away_on_any_day():

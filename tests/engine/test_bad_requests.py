@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.engine import checks
+from gateway.engine.intent import checks
 from tests.support.rig import Rig
 
 SEPARATE = {55: "XYZ", 167: "OPT", 200: "202706", 205: "18", 201: 1, 202: "50"}

@@ -42,8 +42,9 @@ def test_always_open_ignores_the_calendar():
     rig = Rig(gateway="always_open = true", at="2026-12-19T23:59:58-05:00")
     rig.quote("1.95", "3.75")
     rig.working("A", "buy", 1)
-    rig.advance(3)
-    assert [request[35] for request in rig.venue.accept_all()] == ["G", "G"]
+    for price in ("2.80", "2.90", "3.00"):  # across midnight
+        rig.advance(1)
+        rig.venue.accept(rig.venue.expect("G", {44: price}))
 
 
 def test_at_the_close_day_orders_and_held_stops_expire_and_gtc_stays():

@@ -84,7 +84,7 @@ def test_a_kill_stops_the_stepping_at_once_and_cancels_when_the_backend_returns(
     wide.gateway.kill("all", "", "a test", wide.now)
     wide.restart()
     wide.quote("1.95", "3.75")
-    wide.advance(3)
+    wide.advance("1.9")
     assert [request[35] for request in wide.venue.accept_all()] == ["F"]
 
 
@@ -152,7 +152,7 @@ def test_a_reload_changes_limits_parameters_and_sessions_and_drops_nobody(rig):
     rig.add_broker("NEW")
     assert [record.config.version for record in rig.records if record.config] == [1, 2]
     rig.restart()
-    assert rig.engine.ledger.controls.config_version == 2
+    assert rig.engine.book.controls.config_version == 2
 
 
 @pytest.mark.parametrize("how", ["reload", "restart"])
@@ -205,7 +205,7 @@ def test_a_large_kill_goes_in_slices_with_moving_orders_first_and_is_finished_af
     first = rig.broker.take()
     assert (first[0][11], len(first)) == ("STOP", 500)
     rig.restart()
-    assert not rig.engine.ledger.open and not rig.gateway.builtin.exchange.resting()
+    assert not rig.engine.book.open and not rig.gateway.builtin.exchange.resting()
 
 
 @pytest.mark.parametrize("how", ["reload", "restart"])

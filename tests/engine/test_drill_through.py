@@ -23,7 +23,7 @@ def test_it_steps_one_buffer_a_period_and_rests_at_its_limit(rig):
     text = "DRILL_THROUGH: working at 2.30, NBBO 2.00 x 2.10"
     rig.broker.expect("8", {150: "D", 378: 3, 11: "A", 41: None, 44: "2.45", 58: text})
     assert prices(rig, 4) == ["2.40", "2.45"]
-    assert not rig.engine.drills.running
+    assert not rig.engine.book.running
 
 
 def test_a_market_sell_rests_at_the_minimum_tick():
@@ -62,14 +62,16 @@ def test_after_a_wide_start_the_benchmark_chooses_the_buffer():
     assert prices(rig, 1) == ["4.85"]
 
 
-def test_a_market_put_buy_is_cancelled_before_it_reaches_the_strike():
+def test_a_market_put_buy_stops_a_tick_below_the_strike():
     rig = Rig()
     rig.quote("4.60", "4.70", symbol=PUT)
     rig.working("A", "buy", 5, symbol=PUT)
-    assert prices(rig, 3) == ["4.90", "cancel"]
-    assert rig.broker.take()[-1][58] == "BUY_PUT: 5.00 is not below the strike 5.00"
-    rig.quote("4.80", "4.90", symbol=PUT)
-    rig.broker.order("B", "buy", 5, symbol=PUT)
+    assert prices(rig, 3) == ["4.90", "4.99"]
+    rig.broker.take()
+    rig.quote("4.80", "4.95", symbol=PUT)
+    assert rig.working("M", "buy", 5, symbol=PUT)[44] == "4.99"
+    assert prices(rig, 3) == []
+    rig.broker.order("B", "buy", 5, "5.00", symbol=PUT)
     rig.broker.expect("8", {150: 8}, text="BUY_PUT: ")
 
 
@@ -197,12 +199,14 @@ def halt_series(rig):
     rig.feed.halt()
     yield
     rig.feed.halt(halted=False)
+    rig.quote("1.95", "3.75")
 
 
 def halt_class(rig):
     rig.feed.halt("XYZ")
     yield
     rig.feed.halt("XYZ", halted=False)
+    rig.quote("1.95", "3.75")
 
 
 def crash(rig):
@@ -230,7 +234,8 @@ def test_restatements_can_be_switched_off():
     rig = Rig(session="restatements = false")
     rig.quote("1.95", "3.75")
     rig.broker.order("A", "buy", 5)
-    assert prices(rig, 2) == ["2.70", "2.80", "2.90"]
+    assert rig.venue.accept()[44] == "2.70"
+    assert prices(rig, 2) == ["2.80", "2.90"]
     assert [report[150] for report in rig.broker.take()] == ["0"]
 
 
@@ -250,7 +255,7 @@ def test_the_backends_rate_is_respected_and_cancels_go_first():
     assert all(later[0] - earlier[0] >= 10**9 for earlier, later in zip(sent, sent[5:], strict=False))
     assert sent[waiting_at_cancel][1][35] == "F"
     moves = [request[44] for _, request in sent if request[38] == "1"]
-    assert moves[:2] == ["2.70", "3.10"]  # the steps that came due while it waited were merged
+    assert moves[:2] == ["2.70", "2.80"]  # the wait for its turn did not speed the process up
 
 
 def test_new_orders_are_refused_once_too_many_wait_for_the_backend():
@@ -267,10 +272,11 @@ def test_an_order_that_can_go_no_further_does_not_carry_the_process_on(rig, stuc
     if stuck == "being cancelled":
         rig.broker.cancel("B", "A")
     rig.advance(20)
-    assert len(rig.venue.take()) == 1  # and it is never answered
+    requests = rig.venue.take()  # and none is ever answered
+    assert [request[44] for request in requests if request[35] == "G"] == ["2.25"] * (stuck == "at its limit")
     assert rig.working("C", "buy", 1)[44] == "2.20"
     [warning] = rig.notes("backend")
-    assert "has waited 5 s" in warning.text
+    assert "has had no answer by its deadline" in warning.text
 
 
 def test_time_in_the_backends_queue_is_no_part_of_the_pause():

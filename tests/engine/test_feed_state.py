@@ -6,7 +6,7 @@ from tests.support.rig import CALL, SECOND, Rig, stamp
 def outcome(rig):
     """The price of an IOC market buy, or the code that rejects it."""
     rig.broker.order(f"N{rig.broker.next_out}", "buy", 1, more={59: 3})
-    requests = rig.venue.take()
+    requests = [request for request in rig.venue.take() if request[35] == "D"]
     return requests[0][44] if requests else rig.broker.expect("8", {150: 8})[58].split(":")[0]
 
 
@@ -73,10 +73,12 @@ def test_an_unreadable_price_voids_the_quote_until_both_sides_are_stated(rig):
     assert outcome(rig) == "2.30"
 
 
-def test_a_halt_refuses_orders_until_the_feed_resumes(rig):
+def test_a_halt_refuses_orders_until_the_series_is_quoted_again(rig):
     rig.feed.halt()
     assert outcome(rig) == "HALTED"
     rig.feed.halt(halted=False)
+    assert outcome(rig) == "NO_MARKET_DATA"
+    rig.quote("2.00", "2.10")
     assert outcome(rig) == "2.20"
 
 

@@ -142,9 +142,9 @@ def test_a_fill_that_comes_after_the_cancel_is_still_passed_on(rig):
 
 def test_an_untidy_report_does_not_lose_its_fill(rig):
     request = rig.working("A", "buy", 10, "2.00")
-    rig.venue.report(request, "1", "1", {32: "3.0", 31: "2.000000", 14: 3, 60: "yesterday", 59: "Z"})
+    rig.venue.report(request, "1", "1", {32: "3.0", 31: "2.000000", 14: 3, 151: 7, 60: "yesterday", 59: "Z"})
     rig.broker.expect("8", {32: 3, 31: "2.00"})
-    rig.venue.report(request, "1", "1", {14: 6, 6: "1.99"})
+    rig.venue.report(request, "1", "1", {14: 6, 151: 4, 6: "1.99"})
     rig.broker.expect("8", {32: 3, 31: "1.98", 14: 6})
     rig.venue.report(request, "1", "1", {32: 3, 14: 9})
     rig.venue.expect("j", text="INVALID_MESSAGE: LastQty (32) or LastPx (31)")
@@ -195,9 +195,9 @@ def test_reports_return_to_the_desk_that_sent_the_order(rig):
     rig.broker.expect("8", {57: "DESK7", 128: "CLIENT"})
 
 
-def test_a_report_for_no_known_order_is_noted_and_disturbs_nothing(rig):
+def test_a_report_for_no_known_order_is_a_break_and_disturbs_nothing(rig):
     rig.venue.report({11: "stranger", 55: "XYZ", 54: 1, 38: 1}, "2", "2", {32: 1, 31: "1.00"})
-    assert "stranger" in rig.notes("backend")[0].text
+    assert "stranger" in rig.notes("break")[0].text
     rig.working("A", "buy", 1, "2.00")
 
 
@@ -208,7 +208,7 @@ def test_fridays_trade_can_be_bust_on_monday_and_is_forgotten_after_that():
     first, second = rig.venue.fill(request, 4), rig.venue.fill(request, 6)
     rig.jump_to("2026-12-21T08:00:00-05:00")
     rig.restart()
-    amend(rig, request, first, "bust", {151: 0})
+    amend(rig, request, first, "bust", {151: 0, 14: 6})
     rig.broker.expect("8", {11: "A", 20: 1, 14: 6})
     rig.venue.send("8", second)
     rig.broker.expect_nothing()
@@ -219,7 +219,7 @@ def test_fridays_trade_can_be_bust_on_monday_and_is_forgotten_after_that():
         rig.broker.expect("8", {150: 8})
     amend(rig, request, second, "bust", {151: 0})
     rig.broker.expect_nothing()
-    assert "no open or recent order" in rig.notes("backend")[-1].text
+    assert "no open or recent order" in rig.notes("break")[-1].text
 
 
 def test_an_exec_id_used_again_on_a_later_day_is_a_new_fill():
@@ -240,6 +240,7 @@ def test_absurd_figures_from_the_backend_cannot_overflow_the_journal(rig, exec_t
         rig.venue.report(request, exec_type, "1", {32: qty, 31: price, 14: qty, 6: price})
     rig.restart()
     rig.quote("2.00", "2.10")
+    assert {request[35] for request in rig.venue.take()} <= {"H", "F"}  # such figures are disputed
     rig.working("B", "buy", 1, "2.00")
 
 

@@ -31,17 +31,19 @@ def test_a_full_fill_during_a_reprice_ends_the_order_and_hides_the_refusal(repri
     rig.advance(3)
     assert [report[39] for report in rig.broker.take()] == ["2"]
     rig.venue.expect_nothing()
-    assert rig.engine.router.unanswered == 0
+    assert rig.engine.unanswered == 0
 
 
-def test_steps_that_come_due_meanwhile_are_merged(repricing):
+def test_no_step_comes_due_while_the_last_is_unconfirmed(repricing):
     rig = repricing
-    rig.advance(3)
-    rig.venue.expect_nothing()
+    rig.advance("1.9")
     rig.venue.accept(rig.move)
-    rig.venue.accept(rig.venue.expect("G", {44: "2.70"}))
+    rig.advance("0.999")
+    rig.venue.expect_nothing()
+    rig.advance("0.001")
+    rig.venue.accept(rig.venue.expect("G", {44: "2.50"}))
     assert [report[58][:30] for report in rig.broker.take()] == [
-        f"DRILL_THROUGH: working at {p}" for p in ("2.40", "2.70")
+        f"DRILL_THROUGH: working at {p}" for p in ("2.40", "2.50")
     ]
 
 
@@ -166,17 +168,17 @@ def test_an_order_revived_by_a_late_replace_is_cancelled_at_the_backend(rig):
     assert [(report[35], report[39]) for report in rig.broker.take()] == [("8", "2"), ("9", "2")]
 
 
-def test_a_refused_reprice_is_tried_at_the_next_step_and_three_in_a_row_cancel(repricing):
+def test_a_refused_reprice_is_tried_again_and_three_in_a_row_cancel(repricing):
     rig = repricing
     rig.venue.refuse(rig.move)
     rig.venue.expect_nothing()
     rig.advance(1)
-    rig.venue.accept(rig.venue.expect("G", {41: rig.first[11], 44: "2.50"}))
+    rig.venue.accept(rig.venue.expect("G", {41: rig.first[11], 44: "2.40"}))
     rig.broker.take()
-    for price in ("2.60", "2.70", "2.80"):
+    for _ in range(3):
         rig.venue.expect_nothing()
         rig.advance(1)
-        rig.venue.refuse(rig.venue.expect("G", {44: price}), "price band")
+        rig.venue.refuse(rig.venue.expect("G", {44: "2.50"}), "price band")
     rig.broker.expect_nothing()
     rig.venue.accept(rig.venue.expect("F"))
     rig.broker.expect("8", {150: 4, 11: "A", 58: "REPRICE_REFUSED: price band"})
@@ -292,6 +294,6 @@ def test_a_status_under_the_old_id_shows_that_a_replace_was_lost():
 def test_an_order_in_doubt_is_cancelled_if_the_backend_gives_no_status():
     rig, first, query = reset_with_a_replace_unanswered()
     rig.venue.send("j", {45: query[34], 372: "H", 380: 3})
-    rig.venue.expect("H", {11: first[11]})
     rig.venue.accept(rig.venue.expect("F", {41: first[11]}))
-    assert [(message[35], message[39]) for message in rig.broker.take()] == [("9", "0"), ("8", "4")]
+    rig.venue.expect("F", {41: query[11]})
+    assert [(message[35], message[39]) for message in rig.broker.take()] == [("8", "4"), ("9", "4")]

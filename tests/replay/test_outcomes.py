@@ -5,6 +5,7 @@ import tracemalloc
 
 import pytest
 
+from gateway.engine.answers import finder
 from gateway.replay import memory
 from gateway.replay.run import Plan, run_replay
 from tests.support.outside import ROOT
@@ -134,6 +135,7 @@ def test_generated_orders_follow_the_seed_and_not_the_config(tmp_path):
 
 def test_memory_does_not_grow_with_the_number_of_orders(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "REMEMBERED", 50)
+    monkeypatch.setattr(finder, "MAX_ENDED_NAMES", 50)
 
     def held_at_the_end(count):
         orders = [f"{clock(number)},buy,1,,,O{number}," for number in range(count)]

@@ -9,6 +9,7 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from gateway.domain.backend import VenueOrder
+from gateway.store import format2
 from gateway.store.journal import Journal
 from gateway.store.reader import JournalReader
 from gateway.store.records import Record, VenueChanges
@@ -18,6 +19,7 @@ from tests.store.journals import GTC, save
 from tests.support.rig import CALL, SECOND, Rig
 
 FIXTURES = Path(__file__).parent / "fixture"
+LAYOUT = FIXTURES / "v2" / "layout.txt"
 WIDE = "XYZ   270618C00055000"
 SECOND_DAY = "2026-12-16T10:00:00-05:00"
 SESSION = 'firm = "ACME"\ncancel_on_disconnect = "none"\ncapacities = ["C", "M"]\nbulk = true\niso = true'
@@ -76,7 +78,7 @@ def with_an_external_backend():
     amended = working("AMENDED", "sell", 9, "2.08", more={59: 6, 432: "20270115"})
     first, second = venue.fill(amended, 2), venue.fill(amended, 1)
     venue.report(amended, "1", "1", {20: 2, 19: first[17], 32: 2, 31: "2.09"})
-    venue.report(amended, "1", "1", {20: 1, 19: second[17]})
+    venue.report(amended, "1", "1", {20: 1, 19: second[17], 14: 2})
     broker.order("REJECTED", "buy", 1, "9.00")
     broker.order("STOP", "buy", 4, "2.18", "2.15", more={59: 6, 126: "20270115-20:00:00"})
     working("CANCELLING", "buy", 1, "2.02")
@@ -92,14 +94,15 @@ def with_an_external_backend():
     rig.advance(1)
     venue.refuse(next(request for request in venue.take() if request[35] == "G"))
     rig.advance(1)
-    venue.expect("G", {44: "2.50"})
-    rig.advance(1)  # a further step waits behind that one
+    assert [request[44] for request in venue.take() if request[35] == "G"] == ["2.40"]
     venue.take()
     entries = [(299, "BID"), (55, CALL), (132, "2.00"), (134, 7), (299, "BAD"), (55, WIDE), (132, "9"), (134, 1)]
     broker.send("i", [(117, "QUOTE"), (296, 1), (302, "SET"), (311, "XYZ"), (304, 2), (295, 2), *entries])
     broker.order("PLACING", "sell", 6, "2.07")
     broker.replace("WAITING", "PLACING", "sell", 7, "2.07")
     rig.gateway.kill("class", "ABC", "an operator", rig.now)
+    rig.feed.halt("ABC")
+    venue.report({11: "STRANGER", 55: "XYZ", 54: 1, 38: 1}, "2", "2", {32: 1, 31: "1.00"})
     return rig
 
 
@@ -156,6 +159,20 @@ def note_fields(value, used):
             note_fields(item, used)
 
 
+def layout_of(module):
+    """Each stored record's fields in order, each with its default if it has one."""
+    records = {name: kind for name, kind in vars(module).items() if isinstance(kind, type) and issubclass(kind, Struct)}
+    return {
+        name: [field.name + ("" if field.required else f"={_default(field)!r}") for field in structs.fields(kind)]
+        for name, kind in records.items()
+        if kind.__module__ == module.__name__
+    }
+
+
+def _default(field):
+    return field.default_factory() if callable(field.default_factory) else field.default
+
+
 def main():
     used = {}
     rigs = {"external": with_an_external_backend(), "built-in": with_the_built_in_venue(), "rare": with_rare_fields()}
@@ -165,6 +182,7 @@ def main():
         save(rig.disk.files, directory)
         note_fields(every_record(rig.disk), used)
         print(f"{directory}: {len(Journal(rig.disk).segments)} segments")
+    LAYOUT.write_text("".join(f"{' '.join([name, *fields])}\n" for name, fields in layout_of(format2).items()))
     unused = [name for name, is_used in used.items() if not is_used]
     print("Fields that only ever hold their defaults:", ", ".join(unused) or "none")
 

@@ -135,8 +135,8 @@ def test_two_files_with_one_number_are_refused(files):
 
 def test_a_later_format_is_refused_by_its_number(files):
     last = max(files)
-    files[last][8] = 2
-    assert "has journal format 2, and this release reads up to 1" in refusal(files, UserError)
+    files[last][8] = 3
+    assert "has journal format 3, and this release reads up to 2" in refusal(files, UserError)
 
 
 def test_reading_without_repair_changes_nothing(files):

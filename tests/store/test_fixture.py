@@ -1,14 +1,28 @@
-"""Journals of format 1, as the first release wrote them, must open for good."""
+"""Journals as each release wrote them must open for good. The same story was told in each format."""
+
+from datetime import date
 
 import pytest
 
-from gateway.domain.order import CANCELLING, PLACING, REPLACING
+from gateway.domain.terms import GTC
+from gateway.store import format2
 from gateway.store.journal import Journal
+from gateway.store.segment import format_of
 from tests.store.journals import ask_for_resend, disk_of, files_in, start_on
-from tests.store.make_fixture import FIXTURES, WIDE, every_record, new_rig, quote
-from tests.support.rig import CALL
+from tests.store.make_fixture import FIXTURES, LAYOUT, every_record, layout_of, new_rig, quote
+from tests.support.rig import CALL, instant
 
-EXTERNAL, BUILT_IN, RARE = (files_in(FIXTURES / "v1" / name) for name in ("external", "built-in", "rare"))
+PAUSED_AT = {"v1": 25000, "v2": 24000}  # the replace in flight. Format 1 had stepped on, unconfirmed, to 2.60
+
+
+@pytest.fixture(params=["v1", "v2"])
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def external(version):
+    return files_in(FIXTURES / version / "external")
 
 
 def resumed(files, built_in):
@@ -26,8 +40,17 @@ def by_name(state):
     return {order.terms.cl_ord_id.decode(): order for order in state.orders.values()}
 
 
-@pytest.mark.parametrize("files", [EXTERNAL, BUILT_IN], ids=["external", "built-in"])
-def test_it_opens_whole_and_unchanged_with_its_config(files):
+def test_no_field_of_format_2_has_moved_and_each_new_one_has_a_default():
+    now = layout_of(format2)
+    for line in LAYOUT.read_text().splitlines():
+        name, *then = line.split()
+        assert now[name][: len(then)] == then
+        assert all("=" in field for field in now[name][len(then) :])
+
+
+@pytest.mark.parametrize("name", ["external", "built-in"])
+def test_it_opens_whole_and_unchanged_with_its_config(version, name):
+    files = files_in(FIXTURES / version / name)
     disk = disk_of(files)
     assert Journal(disk).state.notes == []
     assert disk.files == files
@@ -37,31 +60,31 @@ def test_it_opens_whole_and_unchanged_with_its_config(files):
     assert (abc.drill_through.period_ms, abc.wide_market.eligibility, abc.entitlement.rounding) == (500, 7000, "down")
 
 
-def test_every_order_is_as_it_was_left():
-    orders = by_name(Journal(disk_of(EXTERNAL)).state.engine)
-    standing = {name: (o.terms.buy, o.terms.qty, o.cum_qty, o.price, o.pending) for name, o in orders.items()}
+def test_every_order_is_as_it_was_left(version, external):
+    orders = by_name(Journal(disk_of(external)).state.engine)
+    standing = {name: (o.terms.buy, o.terms.qty, o.cum_qty, o.price, o.state) for name, o in orders.items()}
     assert standing == {
-        "GTC": (True, 10, 4, 20100, 0),
-        "AMENDED": (False, 9, 2, 20800, 0),
-        "STOP": (True, 4, 0, 0, 0),
-        "CANCELLING": (True, 1, 0, 20200, CANCELLING),
-        "REPLACING": (True, 1, 0, 20300, REPLACING),
-        "EXPIRING": (True, 1, 0, 20200, CANCELLING),
-        "PAUSED": (True, 5, 0, 23000, REPLACING),
-        "BID": (True, 7, 0, 0, PLACING),
-        "PLACING": (False, 6, 0, 0, PLACING),
+        "GTC": (True, 10, 4, 20100, "working"),
+        "AMENDED": (False, 9, 2, 20800, "working"),
+        "STOP": (True, 4, 0, None, "held"),
+        "CANCELLING": (True, 1, 0, 20200, "cancelling"),
+        "REPLACING": (True, 1, 0, 20300, {"v1": "replacing", "v2": "in doubt"}[version]),
+        "EXPIRING": (True, 1, 0, 20200, "cancelling"),
+        "PAUSED": (True, 5, 0, 23000, "replacing"),
+        "BID": (True, 7, 0, None, "placing"),
+        "PLACING": (False, 6, 0, None, "placing"),
     }
-    gtc, stop, paused = orders["GTC"], orders["STOP"], orders["PAUSED"]
+    gtc, stop, paused, amended = orders["GTC"], orders["STOP"], orders["PAUSED"], orders["AMENDED"]
     assert (gtc.session, gtc.firm, gtc.cum_value, gtc.backend_id) == ("BROKER1", "ACME", 80300, b"V1")
     terms = gtc.terms
-    assert (terms.tif, terms.account, terms.open_close, terms.preferred_firm) == (b"1", b"DESK", b"O", "MAKER")
+    assert (terms.tif, terms.account, terms.closing, terms.preferred_firm) == (GTC, b"DESK", False, "MAKER")
     assert (terms.symbol, terms.custom, terms.reply_route) == (CALL.encode(), b"9001=tag\x01", b"57=TRADER\x01")
-    assert (stop.held, stop.terms.stop, stop.terms.expire_time) == (True, 21500, b"20270115-20:00:00")
-    assert (paused.pending_price, paused.target, paused.refusals) == (25000, 26000, 1)
-    assert (orders["AMENDED"].forfeited, orders["AMENDED"].terms.expire_date) == (1, b"20270115")
+    assert (stop.terms.stop, stop.terms.expire_time) == (21500, instant("2027-01-15T20:00:00Z"))
+    assert (paused.request.price, paused.target, paused.refusals) == (PAUSED_AT[version], PAUSED_AT[version], 1)
+    assert (amended.forfeited, amended.amended, amended.terms.expire_date) == (1, True, date(2027, 1, 15))
     assert orders["CANCELLING"].cancellation.cl_ord_id == b"CANCEL"
-    assert orders["EXPIRING"].cancellation.outcome == b"C"
-    assert orders["REPLACING"].replacement.price == 20400
+    assert orders["EXPIRING"].cancellation.outcome == "expired"
+    assert orders["REPLACING"].request.price == 20400
     assert orders["PLACING"].wanted.cl_ord_id == b"WAITING"
     assert (orders["BID"].terms.bulk, orders["BID"].terms.capacity, orders["BID"].terms.quote_set) == (
         True,
@@ -70,11 +93,13 @@ def test_every_order_is_as_it_was_left():
     )
 
 
-def test_all_else_is_as_it_was_left():
-    disk = disk_of(EXTERNAL)
+def test_all_else_is_as_it_was_left(version, external):
+    disk = disk_of(external)
     state = Journal(disk).state.engine
-    drill = state.drills[WIDE.encode(), True]
-    assert (drill.price, drill.buffer, drill.period, drill.iteration) == (26000, 1000, 10**9, 4)
+    process = state.processes[by_name(state)["PAUSED"].process]
+    assert (process.price, process.shown, process.buffer, process.period) == (PAUSED_AT[version], 23000, 1000, 10**9)
+    if version == "v2":
+        assert (state.halted, [each.kind for each in state.breaks.values()]) == ({b"ABC"}, ["UNKNOWN_ORDER"])
     assert {key: (tally.notional, tally.net) for key, tally in state.tallies.items()} == {
         ("ACME", "", "XYZ"): (10_280_000, 1),
         ("ACME", "DESK", "XYZ"): (2_000_000, 1),
@@ -87,18 +112,30 @@ def test_all_else_is_as_it_was_left():
     assert (pause.code, pause.price, pause.bid, pause.ask, pause.last) == ("WIDE_MARKET", 23000, 19500, 37500, 23000)
 
 
-def test_the_rare_fields_are_as_they_were_left():
-    state = Journal(disk_of(RARE)).state
+def test_the_rare_fields_are_as_they_were_left(version):
+    rare = files_in(FIXTURES / version / "rare")
+    state = Journal(disk_of(rare)).state
     orders = by_name(state.engine)
-    assert (orders["DOUBTED"].in_doubt, orders["UNDECIDED"].undecided) == (True, True)
+    assert (orders["DOUBTED"].state, orders["UNDECIDED"].pricing) == ("in doubt", "unpriced")
     assert (state.resting[1].expire_at, state.resting[1].echo) == (99, b"1=DESK\x01")
-    first = next(record for record in every_record(disk_of(RARE)) if record.engine and record.engine.decisions)
+    first = next(record for record in every_record(disk_of(rare)) if record.engine and record.engine.decisions)
     assert (first.time, first.engine.decisions[0].market_time) == (1797433200 * 10**9, 1797433201 * 10**9)
 
 
-def test_trading_goes_on_with_the_external_backend():
-    rig = resumed(EXTERNAL, built_in=False)
+def test_trading_goes_on_with_the_external_backend(version, external):
+    rig = resumed(external, built_in=False)
     broker, venue = rig.broker, rig.venue
+    # What was unanswered is five minutes old, so the backend is asked about it and it is not resent.
+    asked = {request[11]: request for request in venue.take()}
+    assert [request[35] for request in ask_for_resend(venue, 1) if request[35] in "DG"] == []
+    orders = by_name(Journal(disk_of(external)).state.engine)
+
+    def answer(name, qty):
+        order = orders[name]
+        query = asked[f"{order.id:x}.{order.request.revision:x}"]
+        assert query[35] == "H"
+        venue.report(query | {38: qty}, "0", "0", {20: 3, 37: f"V{name}"})
+
     first = ask_for_resend(broker, 1)[0]
     assert (first[11], first[31], first[14]) == ("GTC", "2.00", "4")
     assert [broker.status(name)[39] for name in ("FILLED", "REJECTED", "AMENDED")] == ["2", "8", "1"]
@@ -107,21 +144,31 @@ def test_trading_goes_on_with_the_external_backend():
     rig.working("YESTERDAY", "buy", 1, "2.05")
     rig.feed.update(trade="2.15")
     venue.expect("D", {38: 4, 44: "2.18"})
-    requests = ask_for_resend(venue, 1)
-    venue.accept(next(request for request in requests if request.get(44) == "2.04"))
+    answer("REPLACING", 2)
     broker.expect("8", {150: 5, 11: "REPLACE", 41: "REPLACING"})
-    venue.accept(next(request for request in requests if request.get(44) == "2.00"))
+    answer("BID", 7)
     broker.expect("b", {117: "QUOTE", 299: "BAD"})
-    venue.accept(next(request for request in requests if request.get(44) == "2.50"))
-    venue.expect("G", {44: "2.60"})
-    broker.take()
+    answer("PAUSED", 5)
+    broker.expect("8", {11: "PAUSED", 150: "D"})
+    rig.advance("0.999")
+    venue.expect_nothing()
+    rig.advance("0.001")
+    venue.expect("G", {44: {"v1": "2.60", "v2": "2.50"}[version]})
     venue.exec_ids = 1000
-    venue.fill(requests[0], 6)
+    gtc = {11: f"{orders['GTC'].id:x}.1", 55: "XYZ", 54: 1, 38: 10, 44: "2.01"}
+    venue.done[gtc[11].split(".")[0]] = 4
+    venue.fill(gtc, 6)
     broker.expect("8", {11: "GTC", 14: 10, 39: 2, 57: "TRADER", 9001: "tag"})
 
+    # New records go to a segment of their own, and the old ones are as they were.
+    assert all(rig.disk.files[name].startswith(data) for name, data in external.items())
+    assert format_of(rig.disk, max(rig.disk.files)) == format2.VERSION
+    rig.restart()
+    assert broker.status("GTC")[14] == "10"
 
-def test_trading_goes_on_with_the_built_in_venue():
-    rig = resumed(BUILT_IN, built_in=True)
+
+def test_trading_goes_on_with_the_built_in_venue(version):
+    rig = resumed(files_in(FIXTURES / version / "built-in"), built_in=True)
     rig.broker.order("SWEEP", "sell", 4, "2.05")
     rig.broker.order("LIFT", "buy", 1, "2.09")
     trades = [(report[11], report[32], report[14]) for report in rig.broker.take() if 32 in report]

@@ -14,7 +14,7 @@ from gateway.store.segment import HEADER, OFFSET_BITS, JournalDamaged, Scan, fra
 from tests.store.journals import disk_of, files_in
 from tests.store.make_fixture import FIXTURES
 
-JOURNALS = [files_in(FIXTURES / "v1" / name) for name in ("external", "built-in")]
+JOURNALS = [files_in(FIXTURES / version / name) for version in ("v1", "v2") for name in ("external", "built-in")]
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 ANY_PLACE = st.integers(0, 1 << 20)
 EDGES = [-(2**63), -1, 0, 1, 2**31, 2**40, 2**63 - 1, 2**64 - 1]
@@ -47,7 +47,7 @@ def with_payload(files, name, number, payload):
     """With checksums that pass."""
     all_of_them = payloads(files, name)
     all_of_them[number] = payload
-    return files | {name: HEADER + b"".join(map(frame, all_of_them))}
+    return files | {name: files[name][: len(HEADER)] + b"".join(map(frame, all_of_them))}
 
 
 def places(value):

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from random import Random
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.domain.errors import UserError
 from gateway.store.index import KEPT_DAYS
@@ -59,6 +60,8 @@ class Walk:
 
     def answer(self):
         for request in self.rig.venue.take():
+            if request[35] == "H":
+                continue
             if self.random.random() < 0.1:
                 self.rig.venue.refuse(request)
             else:
@@ -99,20 +102,22 @@ def assert_recovers_as_it_stands(walk):
     rig, engine = walk.rig, walk.rig.engine
     journal = Journal(disk_of(rig.disk.files))
     state = journal.state.engine
-    assert state.orders == engine.ledger.open
-    assert state.fills == {order: fills for order, fills in engine.ledger.fills.items() if fills}
-    assert state.ids.get("BROKER1", {}) == engine.brokers["BROKER1"].ids
+    uncounted = {"counted": False, "reserved": 0, "reserved_qty": 0, "listed_at": None}
+    assert state.orders == {order.id: replace(order, **uncounted) for order in engine.book.all_unfinished()}
+    assert state.fills == {order: fills for order, fills in engine.book.fills.items() if fills}
+    assert state.ids.get("BROKER1", {}) == engine.book.brokers["BROKER1"].ids
     assert state.tallies == engine.exposure.tallies
-    assert state.batches == engine.quotes.batches
-    assert state.controls == engine.ledger.controls
-    assert all(state.drills[side] == drill.fact for side, drill in engine.drills.running.items())
+    assert state.batches == engine.acknowledgements.batches
+    assert state.controls == engine.book.controls
+    assert state.breaks == engine.breaks.open
+    assert engine.book.processes.items() <= state.processes.items()
     for name, fact in journal.state.sessions.items():
         live = rig.gateway.sessions[name].state()
         assert (fact.next_in, fact.next_out, fact.reset_at) == (live.next_in, live.next_out, live.reset_at)
         assert fact.undelivered == live.undelivered
     if rig.gateway.builtin:
         assert journal.state.resting == {order.id: order for order in rig.gateway.builtin.exchange.resting()}
-    for order_id in set(engine.brokers["BROKER1"].ids.values()) - {0, *state.orders}:
+    for order_id in set(engine.book.brokers["BROKER1"].ids.values()) - {0, *state.orders}:
         assert order_id < state.next_id
         assert journal.ended_order(order_id) == rig.gateway.journal.ended_order(order_id)
     for message in rig.broker.history[walk.reset_at :]:
@@ -285,7 +290,7 @@ def test_what_was_recovered_is_not_kept_once_it_has_ended():
     for number in range(20):
         rig.broker.order(f"A{number}", "buy", 1, "2.05")
     rig.restart()
-    recovered = [*rig.gateway.journal.state.resting.values(), rig.engine.brokers["BROKER1"].ids]
+    recovered = [*rig.gateway.journal.state.resting.values(), rig.engine.book.brokers["BROKER1"].ids]
     assert sum(isinstance(thing, Resting) for thing in recovered) == 20
     rig.jump_to(TOMORROW)
     rig.records.clear()

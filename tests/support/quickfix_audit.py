@@ -7,7 +7,7 @@ ENDED = ("2", "4", "8", "C")
 
 
 def is_fill(report):
-    return report[150] in "12F"
+    return report[150] in "12F" and report.get(20) != "3"  # FIX 4.2 spells a status like a fill
 
 
 def discrepancies(broker, backend):

@@ -174,7 +174,8 @@ class OrderFlow(Counterparties):
 
     def _book_differences(self):
         ours = {(name, order.qty, order.limit) for name, order in list(self._open.items()) if order.stop != FAR_STOP}
-        last = {report[1]: report for report in self.backend.read().sent if report[35] == "8" and 43 not in report}
+        reports = (report for report in self.backend.read().sent if report[35] == "8" and 43 not in report)
+        last = {report[1]: report for report in reports if report[37] != "NONE"}
         return ours ^ {(name, int(report[38]), report[44]) for name, report in last.items() if report[151] != "0"}
 
     def _trouble(self, what):

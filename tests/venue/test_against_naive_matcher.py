@@ -9,8 +9,9 @@ from math import floor
 import msgspec
 import pytest
 
-from gateway.domain.backend import DAY_ORDER, FOK, IMMEDIATE, IOC, Event, VenueOrder
+from gateway.domain.backend import Event, VenueOrder
 from gateway.domain.price import CENT
+from gateway.domain.terms import DAY_ORDER, FOK, IMMEDIATE, IOC
 from gateway.rules.parameters import ClassRules
 from gateway.venue.exchange import Exchange
 from gateway.venue.resting import Resting

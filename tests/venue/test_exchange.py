@@ -1,8 +1,9 @@
 import msgspec
 import pytest
 
-from gateway.domain.backend import FOK, IOC, Event, VenueOrder
+from gateway.domain.backend import Event, Standing, VenueOrder
 from gateway.domain.price import parse_price
+from gateway.domain.terms import FOK, IOC
 from gateway.domain.ticks import NICKEL
 from gateway.domain.update import Update
 from gateway.rules.parameters import ClassRules, Entitlement
@@ -169,7 +170,7 @@ def test_a_refused_replace_changes_nothing(replacement, text):
     exchange.take_changes()
     next_id = exchange.next_id
     [(order, report)] = exchange.replace(b"a", replacement)
-    assert (report.event, report.gone, report.leaves, report.cum_qty) == (Event.REFUSED, False, 3, 2)
+    assert (report.event, report.standing, report.leaves, report.cum_qty) == (Event.REFUSED, Standing.WORKING, 3, 2)
     assert text in report.text
     assert (order.terms, exchange.take_changes(), exchange.next_id) == (sell("a", 5), [], next_id)
 
@@ -191,7 +192,8 @@ def test_a_refused_replace_changes_nothing(replacement, text):
 def test_bad_terms_are_rejected_with_the_cause(order, text):
     exchange = venue(ticks=NICKEL)
     [(held, report)] = exchange.new(order, owner="S", echo=b"mine")
-    assert (report.event, report.gone, held.owner, held.echo, held.leaves) == (Event.REJECTED, True, "S", b"mine", 0)
+    assert (report.event, report.standing) == (Event.REJECTED, Standing.UNKNOWN)
+    assert (held.owner, held.echo, held.leaves) == ("S", b"mine", 0)
     assert text in report.text
     assert list(exchange.tops()) == []
 
@@ -208,7 +210,7 @@ def test_cl_ord_ids_are_scoped_by_owner():
     exchange.new(buy("a", 1), owner="one")
     assert story(exchange.new(buy("a", 2), owner="two")) == [("ACCEPTED", "a", 0, 2)]
     [(_, duplicate)] = exchange.new(buy("a", 3), owner="two")
-    assert (duplicate.event, duplicate.gone) == (Event.REJECTED, False)
+    assert (duplicate.event, duplicate.standing) == (Event.REJECTED, Standing.WORKING)
     assert story(exchange.cancel(b"a", b"c", owner="one")) == [("CANCELLED", "c", 0, 0)]
     assert story(exchange.expire(b"a", owner="two")) == [("EXPIRED", "a", 0, 0)]
     assert not exchange.has_orders(SYMBOL)
@@ -217,7 +219,7 @@ def test_cl_ord_ids_are_scoped_by_owner():
 def test_requests_about_an_unknown_order_are_refused_as_gone():
     exchange = venue()
     for [(order, report)] in (exchange.cancel(b"a", b"b"), exchange.replace(b"a", buy("b", 1)), exchange.expire(b"b")):
-        assert (order, report.event, report.cl_ord_id, report.gone) == (None, Event.REFUSED, b"b", True)
+        assert (order, report.event, report.cl_ord_id, report.standing) == (None, Event.REFUSED, b"b", Standing.UNKNOWN)
 
 
 def test_updates_give_the_trades_then_the_top_and_nothing_without_a_change():

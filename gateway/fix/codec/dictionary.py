@@ -71,6 +71,7 @@ MESSAGE_TYPES: Final = (
     _letters(digits + ascii_letters) - _letters("IOU")
     | {b"A" + letter for letter in _letters(ascii_uppercase)}
     | {b"B" + letter for letter in _letters("ABCDEFGH")}
+    | {msgtypes.TRADE_CANCEL_OR_CORRECT}
 )
 
 

@@ -9,7 +9,8 @@ __all__ = ["execution_report", "order_request", "read_execution", "read_incremen
 if not TYPE_CHECKING and is_compiled("gateway.fix.dialect._dialect"):
     from gateway.fix.dialect._dialect import execution_report, order_request, read_execution, read_order
 else:
-    from gateway.fix.dialect.backend import order_request, read_execution
+    from gateway.fix.dialect.answers import read_execution
+    from gateway.fix.dialect.backend import order_request
     from gateway.fix.dialect.orders import read_order
     from gateway.fix.dialect.reports import execution_report
 

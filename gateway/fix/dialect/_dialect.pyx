@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
-"""The commonest order messages, compiled. orders.py, reports.py and backend.py define the answers.
+"""The commonest order messages, compiled. orders.py, answers.py, reports.py and backend.py say what they must be.
 
 Each function here takes the usual case only, and hands any other to its Python twin.
 """
@@ -9,9 +9,9 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from gateway.domain import backend as _events
-from gateway.domain import order as _order
 from gateway.domain import price as _price
-from gateway.fix.dialect import backend, instrument, orders, reports
+from gateway.domain import terms as _terms
+from gateway.fix.dialect import answers, backend, instrument, orders, reports, values
 
 include "_reading.pxi"
 include "_writing.pxi"

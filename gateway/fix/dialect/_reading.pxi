@@ -1,11 +1,14 @@
-# Plain limit orders and acknowledgements.
+# Plain limit orders, and the backend's usual answers.
 
-cdef object Terms = _order.Terms, VenueReport = _events.VenueReport, ACCEPTED = _events.Event.ACCEPTED
-cdef object cached_series = orders.cached_series
+cdef object Terms = _terms.Terms, VenueReport = _events.VenueReport, cached_series = orders.cached_series
+cdef object ACCEPTED = _events.Event.ACCEPTED, REPLACED = _events.Event.REPLACED
+cdef object FILL = _events.Event.FILL, CANCELLED = _events.Event.CANCELLED
 cdef tuple UNCOMMON = tuple(orders.UNCOMMON)
-cdef dict CAPACITIES = orders.CAPACITY_CODES
-cdef int64_t DOLLAR = _price.DOLLAR, MAX_QTY = _price.MAX_QTY
-cdef Py_ssize_t MAX_ID = orders.MAX_ID, MAX_ROOT = instrument.MAX_ROOT
+cdef dict CAPACITIES = orders.CAPACITY_CODES, STANDINGS = answers.STANDINGS
+cdef dict TIMES_IN_FORCE = values.TIMES_IN_FORCE, IS_CLOSING = values.IS_CLOSING, IS_BUY = values.IS_BUY
+cdef bytes NO_ORDER_ID = answers.NO_ORDER_ID
+cdef int64_t DOLLAR = _price.DOLLAR, MAX_QTY = _price.MAX_QTY, MAX_PRICE = answers.MAX_PRICE
+cdef Py_ssize_t MAX_ID = _terms.MAX_ID, MAX_ROOT = instrument.MAX_ROOT
 
 
 cdef inline int letter(object value, int otherwise) except -2:
@@ -68,28 +71,65 @@ def read_order(dict fields not None, custom_tags):
         side == c'1',
         quantity // DOLLAR,
         limit,
-        0,
-        fields.get(59, b"0"),
+        None,
+        TIMES_IN_FORCE[fields.get(59, b"0")],
         capacity,
         False,
         False,
         account,
-        fields.get(77, b""),
+        IS_CLOSING[fields.get(77, b"")],
         symbol if len(symbol) > MAX_ROOT else b"",
     )
     return terms, series
 
 
+cdef inline int64_t plain_quantity(object value) except -2:
+    cdef int64_t number = plain_number(value)
+    return number // DOLLAR if 0 <= number <= MAX_QTY * DOLLAR and not number % DOLLAR and value != b"." else -1
+
+
 def read_execution(dict fields not None, custom_tags):
-    cdef bytes cl_ord_id = fields.get(11, b""), order_id = fields.get(37, b"")
+    cdef int kind = letter(fields.get(150), -1), status = letter(fields.get(39), -1)
+    cdef bytes cl_ord_id = fields.get(11, b""), original = fields.get(41, b""), order_id = fields.get(37, NO_ORDER_ID)
+    cdef int64_t qty = plain_quantity(fields.get(38)), price = plain_number(fields.get(44))
+    cdef int64_t leaves = plain_quantity(fields.get(151)), cum_qty = plain_quantity(fields.get(14))
+    cdef int64_t average = plain_number(fields.get(6)) if cum_qty else 0, last_qty = 0, last_price = 0
+    event = None
+    if kind in (c'0', c'5') and status in (c'0', c'1', c'5'):
+        event = ACCEPTED if kind == c'0' else REPLACED
+    elif kind == c'4' and status == c'4':
+        event = CANCELLED
+    elif kind in (c'1', c'2', c'F') and status in (c'1', c'2'):
+        last_qty, last_price = plain_quantity(fields.get(32)), plain_number(fields.get(31))
+        event = FILL if last_qty > 0 and 0 < last_price <= MAX_PRICE and cum_qty else None
     if (
-        custom_tags
-        or letter(fields.get(150), -1) != c'0'
+        event is None
+        or custom_tags
         or letter(fields.get(20), c'0') != c'0'
-        or not cl_ord_id
-        or len(order_id) > MAX_ID
+        or max(len(cl_ord_id), len(original), len(order_id)) > MAX_ID
+        or min(qty, price) <= 0
+        or min(leaves, cum_qty, average) < 0
+        or max(price, average) > MAX_PRICE
+        or 43 in fields
+        or 97 in fields
     ):
-        return backend.read_execution(fields, custom_tags)
-    report = VenueReport(ACCEPTED, cl_ord_id)
-    report.order_id = order_id
-    return report
+        return answers.read_execution(fields, custom_tags)
+    return VenueReport(
+        event,
+        cl_ord_id,
+        STANDINGS[fields[39]],
+        b"" if order_id == NO_ORDER_ID else order_id,
+        qty,
+        price,
+        leaves,
+        cum_qty,
+        average * cum_qty if average else None,
+        original,
+        IS_BUY.get(fields.get(54)),
+        fields.get(17, b""),
+        last_qty,
+        last_price,
+        fields.get(19, b""),
+        False,
+        fields.get(58, b""),
+    )

@@ -10,6 +10,7 @@ cdef struct Text:
 
 cdef object series_fields = instrument.series_fields, format_average = _price.format_average
 cdef object optional_fields = reports.optional_fields
+cdef dict TIME_IN_FORCE = values.TIME_IN_FORCE, OPEN_CLOSE = values.OPEN_CLOSE, ORD_STATUS = values.ORD_STATUS
 cdef dict FIX42_CAPACITIES = backend.FIX42_CAPACITIES, FIX44_CAPACITIES = backend.FIX44_CAPACITIES
 
 
@@ -57,22 +58,23 @@ cdef inline int put_field(Text* text, bytes opening, bytes value) except -1:
 
 
 cdef inline int put_optional(Text* text, terms) except -1:
-    if terms.expire_time or terms.expire_date:
+    if terms.expire_time is not None or terms.expire_date is not None:
         return put(text, optional_fields(terms))
     put_field(text, b"1=", terms.account)
-    return put_field(text, b"77=", terms.open_close)
+    return put_field(text, b"77=", OPEN_CLOSE[terms.closing])
 
 
-def order_request(order, terms, bint fix44, bytes stamp not None):
+def order_request(order, request, bint fix44, bytes stamp not None):
     cdef Text text
     cdef int64_t order_id = order.id, live = order.live
+    terms = order.terms if request.replacement is None else request.replacement.terms
     text.size = 0
     put(&text, b"115=")
     put(&text, (<str?>order.firm).encode())
     put(&text, b"\x0111=")
     put_number(&text, order_id, 16)
     put(&text, b".")
-    put_number(&text, order.revision, 16)
+    put_number(&text, request.revision, 16)
     put(&text, b"\x01")
     if live:
         put(&text, b"41=")
@@ -84,17 +86,17 @@ def order_request(order, terms, bint fix44, bytes stamp not None):
     put(&text, b"21=1\x01")
     put(&text, series_fields(terms.symbol, fix44))
     put(&text, b"54=1\x0138=" if terms.buy else b"54=2\x0138=")
-    put_number(&text, terms.qty)
+    put_number(&text, request.qty)
     put(&text, b"\x0140=2\x0144=")
-    put_price(&text, order.pending_price)
+    put_price(&text, request.price)
     put(&text, b"\x01")
-    put_field(&text, b"59=", terms.tif)
+    put_field(&text, b"59=", TIME_IN_FORCE[terms.tif])
     put(&text, (FIX44_CAPACITIES if fix44 else FIX42_CAPACITIES)[terms.capacity])
     put_field(&text, b"60=", stamp)
     put_optional(&text, terms)
     put(&text, terms.custom)
-    if text.size > ROOM or terms.iso or terms.preferred_firm:
-        return backend.order_request(order, terms, fix44, stamp)
+    if text.size > ROOM or terms.iso or terms.preferred_firm or order.alias or request.price < 0:
+        return backend.order_request(order, request, fix44, stamp)
     return PyBytes_FromStringAndSize(text.bytes, text.size)
 
 
@@ -102,10 +104,10 @@ def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp no
     cdef Text text
     cdef int kind = letter(exec_type, -1)
     terms = order.terms
-    if kind not in (c'0', c'4', c'5', c'D', c'F') or terms.stop:
+    if kind not in (c'0', c'4', c'5', c'D', c'F') or terms.stop is not None or (terms.limit is not None and terms.limit <= 0):
         return reports.execution_report(order, exec_type, fix44, stamp, ids, extra)
-    cdef int64_t order_id = order.id, qty = terms.qty, cum_qty = order.cum_qty, limit = terms.limit
-    cdef bytes status = order.status, osi_form = terms.osi_form
+    cdef int64_t order_id = order.id, qty = terms.qty, cum_qty = order.cum_qty, limit = terms.limit or 0
+    cdef bytes status = ORD_STATUS.get(order.outcome, b""), osi_form = terms.osi_form
     cdef int64_t leaves = 0 if status else max(qty - cum_qty - <int64_t>order.forfeited, 0)
     if not status:
         status = b"1" if cum_qty else b"0" if order.acknowledged else b"A"
@@ -141,7 +143,7 @@ def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp no
         put_price(&text, limit)
     else:
         put(&text, b"\x0140=1")
-    put_field(&text, b"\x0159=", terms.tif)
+    put_field(&text, b"\x0159=", TIME_IN_FORCE[terms.tif])
     put_optional(&text, terms)
     put(&text, b"151=")
     put_number(&text, leaves)

@@ -2,13 +2,16 @@
 
 from typing import Final
 
-from gateway.domain.order import FILLED, REJECTED, Fill, Order, Terms
+from gateway.domain.order import Order
 from gateway.domain.price import format_average, price_bytes
-from gateway.domain.reasons import Reason
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.report import Kind, Report, Trade, exec_id
+from gateway.domain.terms import MAX_ID, Terms
 from gateway.fix.codec import tags
 from gateway.fix.codec.text import text_field
 from gateway.fix.dialect.instrument import echo_fields
-from gateway.fix.dialect.orders import MAX_ID, Fields, read_reply_route
+from gateway.fix.dialect.orders import Fields, expiry_fields, merge_custom, read_reply_route
+from gateway.fix.dialect.values import OPEN_CLOSE, ORD_STATUS, TIME_IN_FORCE
 
 # ExecType (150) in FIX 4.4; `_fix42_type` gives the older spelling. An order's final status is also an ExecType.
 NEW: Final = b"0"
@@ -20,13 +23,19 @@ TRADE_CORRECT: Final = b"G"
 TRADE_CANCEL: Final = b"H"
 STATUS: Final = b"I"
 
-# MassCancelRequestType (530).
-CANCEL_SERIES: Final = b"1"
-CANCEL_CLASS: Final = b"2"
-CANCEL_ALL: Final = b"7"
-
-REPRICED: Final = b"378=3\x01"
-PARTLY_DECLINED: Final = b"378=5\x01"
+# For each kind of report: its ExecType, and its ExecRestatementReason (378).
+_KINDS: Final = {
+    Kind.ACCEPTED: (NEW, b""),
+    Kind.REPLACED: (REPLACED, b""),
+    Kind.REPRICED: (RESTATED, b"378=3\x01"),
+    Kind.RESIZED: (RESTATED, b"378=5\x01"),
+    Kind.PENDING_CANCEL: (PENDING_CANCEL, b""),
+    Kind.FILL: (TRADE, b""),
+    Kind.BUST: (TRADE_CANCEL, b""),
+    Kind.CORRECTION: (TRADE_CORRECT, b""),
+}
+_FILLED: Final = b"2"
+_REJECTED: Final = b"8"
 _PARTIALLY_FILLED: Final = b"1"
 _PENDING_NEW: Final = b"A"
 _PENDING_REPLACE: Final = b"E"
@@ -44,19 +53,30 @@ _CANCEL_REJECT_REASONS: Final = {Reason.TOO_LATE: 0, Reason.UNKNOWN_ORDER: 1, Re
 
 
 def order_status(order: Order) -> bytes:
-    return order.status or (_PARTIALLY_FILLED if order.cum_qty else NEW if order.acknowledged else _PENDING_NEW)
+    if order.outcome is not None:
+        return ORD_STATUS[order.outcome]
+    return _PARTIALLY_FILLED if order.cum_qty else NEW if order.acknowledged else _PENDING_NEW
 
 
 def _status_with_requests(order: Order) -> bytes:
-    if not order.status and order.cancellation is not None:
+    if order.outcome is None and order.cancellation is not None:
         return PENDING_CANCEL
-    if not order.status and (order.wanted or order.replacement):
+    if order.outcome is None and (order.wanted or (order.request and order.request.replacement)):
         return _PENDING_REPLACE
     return order_status(order)
 
 
-def exec_id(order: Order, ahead: int = 0) -> bytes:
-    return b"%x-%d" % (order.id, order.reports + ahead)
+def report_fields(order: Order, report: Report) -> tuple[bytes, bytes, bytes]:
+    """The `exec_type`, `ids` and `extra` of its execution report."""
+    why, trade, answers = report.why, report.trade, report.answers
+    exec_type, extra = _KINDS.get(report.kind) or (order_status(order), b"")
+    if trade is not None:
+        extra += trade_fields(trade)
+    if why is not None:
+        extra += (reject_reason_field(why.reason) if exec_type == _REJECTED else b"") + coded_text(why)
+    if report.passed_on or order.terms.custom:
+        extra += merge_custom(report.passed_on, order.terms.custom)
+    return exec_type, b"" if answers is None else chain_fields(*answers), extra
 
 
 def execution_report(order: Order, exec_type: bytes, fix44: bool, stamp: bytes, ids: bytes, extra: bytes) -> bytes:
@@ -73,7 +93,7 @@ def execution_report(order: Order, exec_type: bytes, fix44: bool, stamp: bytes, 
     return b"37=%x\x01%b17=%b\x01150=%b\x0139=%b\x01%b%b151=%d\x0114=%d\x016=%b\x0160=%b\x01%b" % (
         order.id,
         ids or b"11=%b\x01" % terms.cl_ord_id,
-        b"0" if exec_type == STATUS else exec_id(order),
+        b"0" if exec_type == STATUS else exec_id(order.id, order.reports),
         kind,
         status,
         echo_fields(terms.symbol, terms.osi_form, fix44),
@@ -87,39 +107,40 @@ def execution_report(order: Order, exec_type: bytes, fix44: bool, stamp: bytes, 
 
 
 def _fix42_type(exec_type: bytes, status: bytes) -> bytes:
-    kind = status if exec_type == STATUS or status == FILLED else _PARTIALLY_FILLED
+    kind = status if exec_type == STATUS or status == _FILLED else _PARTIALLY_FILLED
     return b"%b\x0120=%b" % (kind, _TRANS_TYPES[exec_type])
 
 
 def _terms_fields(terms: Terms) -> bytes:
-    if terms.limit:
-        prices = b"40=%d\x0144=%b\x01" % (4 if terms.stop else 2, price_bytes(terms.limit))
+    if terms.limit is not None:
+        prices = b"40=%d\x0144=%b\x01" % (2 if terms.stop is None else 4, price_bytes(terms.limit))
     else:
-        prices = b"40=3\x01" if terms.stop else b"40=1\x01"
-    if terms.stop:
+        prices = b"40=1\x01" if terms.stop is None else b"40=3\x01"
+    if terms.stop is not None:
         prices += b"99=%b\x01" % price_bytes(terms.stop)
-    return b"54=%d\x0138=%d\x01%b59=%b\x01%b" % (2 - terms.buy, terms.qty, prices, terms.tif, optional_fields(terms))
+    return b"54=%d\x0138=%d\x01%b59=%b\x01%b" % (
+        2 - terms.buy,
+        terms.qty,
+        prices,
+        TIME_IN_FORCE[terms.tif],
+        optional_fields(terms),
+    )
 
 
 def optional_fields(terms: Terms) -> bytes:
     fields = b"1=%b\x01" % terms.account if terms.account else b""
-    if terms.open_close:
-        fields += b"77=%b\x01" % terms.open_close
-    if terms.expire_time:
-        # Stock engines read no more than milliseconds.
-        fields += b"126=%b\x01" % (terms.expire_time[:17] + (terms.expire_time[17:21] or b".").ljust(4, b"0"))
-    elif terms.expire_date:
-        fields += b"432=%b\x01" % terms.expire_date
-    return fields
+    if terms.closing is not None:
+        fields += b"77=%b\x01" % OPEN_CLOSE[terms.closing]
+    return fields + b"".join(b"%d=%b\x01" % field for field in expiry_fields(terms).items())
 
 
 def chain_fields(cl_ord_id: bytes, orig_cl_ord_id: bytes) -> bytes:
     return b"11=%b\x0141=%b\x01" % (cl_ord_id, orig_cl_ord_id)
 
 
-def trade_fields(qty: int, price: int, concerning: Fill | None = None) -> bytes:
-    reference = b"19=%b\x01" % concerning.exec_id if concerning else b""
-    return b"%b32=%d\x0131=%b\x01" % (reference, qty, price_bytes(price))
+def trade_fields(trade: Trade) -> bytes:
+    reference = b"19=%b\x01" % trade.amends if trade.amends else b""
+    return b"%b32=%d\x0131=%b\x01" % (reference, trade.qty, price_bytes(trade.price))
 
 
 def reject_reason_field(reason: Reason) -> bytes:
@@ -149,22 +170,19 @@ def no_order_report(request: Fields, serial: int, reason: Reason, detail: str, f
     )
 
 
-def cancel_reject(
-    order: Order | None, cl_ord_id: bytes, orig_cl_ord_id: bytes, is_replace: bool, reason: Reason, detail: str | bytes
-) -> bytes:
+def cancel_reject(order: Order | None, cl_ord_id: bytes, orig_cl_ord_id: bytes, is_replace: bool, why: Notice) -> bytes:
     return b"37=%b\x01%b39=%b\x01434=%d\x01102=%d\x01%b" % (
         b"%x" % order.id if order else b"NONE",
         chain_fields(cl_ord_id, orig_cl_ord_id),
-        order_status(order) if order else REJECTED,
+        order_status(order) if order else _REJECTED,
         2 if is_replace else 1,
-        _CANCEL_REJECT_REASONS.get(reason, 2),
-        coded_text(reason, detail),
+        _CANCEL_REJECT_REASONS.get(why.reason, 2),
+        coded_text(why),
     )
 
 
-def coded_text(reason: Reason, detail: str | bytes) -> bytes:
-    """Text (58). The backend's words come as bytes, and go on as they came."""
-    return text_field(b"%b: %b" % (reason.encode(), detail) if isinstance(detail, bytes) else f"{reason}: {detail}")
+def coded_text(why: Notice) -> bytes:
+    return text_field(b"%b: %b" % (why.reason.encode(), why.words))
 
 
 def mass_cancel_report(request: Fields, serial: int, cancelled: int, refusal: str = "") -> bytes:

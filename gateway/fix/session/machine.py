@@ -18,7 +18,7 @@ from gateway.fix.session.link import MAX_REPLAYS, Link
 from gateway.fix.session.outbound import Outbound
 from gateway.fix.session.profile import Profile
 from gateway.fix.session.rejects import business_reject, redact, session_reject
-from gateway.fix.session.resend import Replay
+from gateway.fix.session.resend import MayResend, Replay
 from gateway.fix.session.step import Step
 
 if not TYPE_CHECKING and is_compiled("gateway.fix.session._screening"):
@@ -62,6 +62,9 @@ class Session(Outbound):
         super().__init__(profile, step)
         self.application = application
         self.on_run: Callable[[list[Message]], None] | None = None  # if not journalled: takes plain messages in bulk
+        self.may_resend: MayResend = lambda kind, body: True  # asked just before each copy goes
+        # Told of the peer's messages that the application will never get: one that is rejected, or None for a gap fill.
+        self.on_missed: Callable[[Message | None], None] = lambda message: None
         self.status = State.DOWN
         self.in_sync = False  # the application has had `on_up`
         self.heartbeat = 0
@@ -232,6 +235,8 @@ class Session(Outbound):
         sender = fields.get(tags.SENDER_COMP_ID) or self._theirs
         if sender != self._theirs or (fields.get(tags.TARGET_COMP_ID) or self._ours) != self._ours:
             return Problem(Fault.COMP_ID_PROBLEM)
+        if self.profile.takes_late_messages and self.status is not State.LOGON_SENT:
+            return None
         sent = message.sending_time
         first_sent = parse_timestamp(fields.get(tags.ORIG_SENDING_TIME, b"")) if _is_copy(message) else 0
         # Compared by the second, as the two times may differ in precision.
@@ -290,6 +295,7 @@ class Session(Outbound):
         if self._gap is not None:
             self._gap.forget(self.next_in, new_seq)
         self.next_in = new_seq
+        self.on_missed(None)
 
     # Gaps
 
@@ -327,7 +333,7 @@ class Session(Outbound):
         if first > last or self.link is None:
             return
         self.resends_served += 1
-        if not self.link.replay(Replay(self.step, self.name, self.begin, self.route, first, last)):
+        if not self.link.replay(Replay(self.step, self.name, self.begin, self.route, first, last, self.may_resend)):
             self.link.drop_replays()
             self._abandon(Disconnect.RESEND_FLOOD, f"more than {MAX_REPLAYS} resend requests are waiting")
 
@@ -414,6 +420,7 @@ class Session(Outbound):
 
     def reject(self, message: Message, problem: Problem) -> None:
         self.rejects += 1
+        self.on_missed(message)
         self.send(msgtypes.REJECT, session_reject(message, problem, self.fix44))
 
     def reject_business(self, message: Message, reason: Reason, detail: str) -> None:

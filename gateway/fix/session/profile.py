@@ -19,4 +19,5 @@ class Profile(Struct, frozen=True):
     clock_tolerance: int = 120 * SECOND
     journalled: bool = True  # market data is not
     lenient: bool = False  # deliver application messages with faults in the body: a fill must not be lost to one
+    takes_late_messages: bool = False  # once logged on, whatever their SendingTime: nor must a fill be lost to a stall
     keeps_undelivered: bool = True  # reports that a sequence reset would lose are sent afresh

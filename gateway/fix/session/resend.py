@@ -7,7 +7,8 @@ from gateway.fix.codec import frame, msgtypes
 from gateway.fix.session.history import History
 
 _TRAILER_BYTES: Final = 7
-_MAX_SKIPPED: Final = 1000  # session messages passed over in one call
+_MAX_SKIPPED: Final = 1000  # messages passed over in one call
+MayResend = Callable[[bytes, bytes], bool]  # given a message's type and body
 
 
 def dissect(raw: bytes) -> tuple[bytes, bytes, bytes]:
@@ -24,9 +25,12 @@ class Source(Protocol):
 
 
 class Replay:
-    """Application messages go again as they were; each run of anything else becomes one gap fill."""
+    """Application messages go again as they were, if they may; each run of anything else becomes one gap fill."""
 
-    def __init__(self, step: Source, session: str, begin: bytes, route: bytes, first: int, last: int) -> None:
+    def __init__(
+        self, step: Source, session: str, begin: bytes, route: bytes, first: int, last: int, may_resend: MayResend
+    ) -> None:
+        self._may_resend = may_resend
         self._step = step
         self._session = session
         self._begin = begin
@@ -49,7 +53,7 @@ class Replay:
             raw = self._step.history.sent(self._session, seq)
             self._next = seq + 1 if raw else self._step.history.next_kept(self._session, seq)
             kind, first_sent, body = dissect(raw) if raw else (msgtypes.HEARTBEAT, b"", b"")
-            if kind in msgtypes.ADMIN:
+            if kind in msgtypes.ADMIN or not self._may_resend(kind, body):
                 skipped += 1
                 continue
             self._fill_up_to(seq, emit)

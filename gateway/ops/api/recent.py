@@ -8,8 +8,8 @@ from typing import Final
 from msgspec import Struct
 
 from gateway.domain.decision import Decision
-from gateway.domain.order import Terms
 from gateway.domain.reasons import Reason
+from gateway.domain.terms import Terms
 from gateway.ops.reports.formatting import FormattedDecision, FormattedTerms, format_decision, format_terms, format_time
 from gateway.store.records import Record
 

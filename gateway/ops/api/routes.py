@@ -13,11 +13,11 @@ from gateway.ops.api.explainer import Explainer
 from gateway.ops.api.guard import answer
 from gateway.ops.api.recent import RecentDecisions
 from gateway.ops.api.status import fill_status, identity, kills_in_force
-from gateway.ops.api.targets import COLLECTIONS, check_target
+from gateway.ops.api.targets import COLLECTIONS, check_target, read_break_id, read_halted_name
 from gateway.ops.host import Host, Unavailable
 from gateway.ops.metrics.pacing import Pacer
 from gateway.ops.reports.explain import Query
-from gateway.ops.reports.formatting import read_day
+from gateway.ops.reports.formatting import format_break, read_day
 
 _WATCH_EVERY_S: Final = 0.25
 _AWAIT_EVERY_S: Final = 0.01
@@ -34,6 +34,9 @@ class AdminApi:
         routes = [
             web.get("/api/status", self._status),
             web.get("/api/explain", self._explain),
+            web.get("/api/breaks", self._breaks),
+            web.post("/api/breaks/{id:[^/]+}/clear", self._clear),
+            web.post("/api/halts/{name:[^/]+}/lift", self._lift),
             web.post("/api/reload", self._reload),
             web.post("/api/handover", self._handover),
         ]
@@ -73,13 +76,35 @@ class AdminApi:
         name, gateway = request.match_info.get("name", ""), self._active()
         caution = check_target(gateway, scope, name)
         count = await self._host.act(lambda active, now: active.kill(scope, name, _who(request), now))
-        return _done(gateway, cancelling=count, caution=caution, kills=kills_in_force(gateway))
+        unconfirmed, kills = len(gateway.engine.not_confirmed_gone(scope, name)), kills_in_force(gateway)
+        backend_up = gateway.engine.throttle.up
+        return _done(
+            gateway, cancelling=count, unconfirmed=unconfirmed, backend_up=backend_up, caution=caution, kills=kills
+        )
 
     async def _resume(self, scope: KillScope, request: web.Request) -> web.Response:
         name, gateway = request.match_info.get("name", ""), self._active()
         check_target(gateway, scope, name)
         lifted = await self._host.act(lambda active, now: active.resume(scope, name, _who(request), now))
         return _done(gateway, lifted=lifted, kills=kills_in_force(gateway))
+
+    async def _breaks(self, request: web.Request) -> web.Response:
+        gateway = self._active()
+        return _done(
+            gateway, breaks=await self._pacer.run(map(format_break, list(gateway.engine.breaks.open.values())))
+        )
+
+    async def _clear(self, request: web.Request) -> web.Response:
+        gateway, number = self._active(), read_break_id(request.match_info["id"])
+        return _done(
+            gateway, cleared=await self._host.act(lambda active, now: active.clear_break(number, _who(request), now))
+        )
+
+    async def _lift(self, request: web.Request) -> web.Response:
+        gateway, name = self._active(), read_halted_name(request.match_info["name"])
+        return _done(
+            gateway, lifted=await self._host.act(lambda active, now: active.lift_halt(name, _who(request), now))
+        )
 
     async def _reload(self, request: web.Request) -> web.Response:
         gateway = self._active()

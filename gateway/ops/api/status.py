@@ -12,13 +12,13 @@ from gateway.domain.note import decode_text
 from gateway.domain.price import DOLLAR, format_price
 from gateway.domain.series import parse_osi
 from gateway.engine.broker import Broker
-from gateway.engine.drills import Drill
+from gateway.engine.intent.drills import Drill
 from gateway.ops.api.recent import RecentDecision, RecentDecisions
 from gateway.ops.api.targets import COLLECTIONS, known_names
 from gateway.ops.reports.formatting import format_time, optional_price
 from gateway.rules.limits import Usage, net_limit
 
-MAX_NAMES: Final = 200  # sessions, kill switches, and names of each kind that can be killed
+MAX_NAMES: Final = 200  # sessions, kill switches, halts, and names of each kind that can be killed
 MAX_ROWS: Final = 50  # pauses and limits
 
 
@@ -38,7 +38,7 @@ def identity(gateway: Gateway) -> dict[str, object]:
 
 
 def kills_in_force(gateway: Gateway) -> list[dict[str, str]]:
-    return [{"scope": scope, "name": name} for scope, name in gateway.engine.ledger.controls.kills[:MAX_NAMES]]
+    return [{"scope": scope, "name": name} for scope, name in gateway.engine.book.controls.kills[:MAX_NAMES]]
 
 
 def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecisions) -> Iterator[None]:
@@ -53,12 +53,14 @@ def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecis
             yield
     status["targets"] = {scope: known_names(gateway, scope)[:MAX_NAMES] for scope in COLLECTIONS}
     yield
-    brokers = [each for each in engine.brokers.values() if each.orders or each.name.encode() in gateway.logons.allowed]
-    brokers.sort(key=lambda broker: (broker.session.link is None, broker.name))
+    brokers = [
+        each for each in engine.book.brokers.values() if each.orders or each.name.encode() in gateway.logons.allowed
+    ]
+    brokers.sort(key=lambda broker: (gateway.sessions[broker.name].link is None, broker.name))
     status["sessions"] = [_session(gateway, broker) for broker in brokers[:MAX_NAMES]]
     yield
-    status["pauses"] = [_pause(gateway, drill) for drill in islice(engine.drills.running.values(), MAX_ROWS)]
-    backend, controls, problems = gateway.sessions.get(BACKEND), engine.ledger.controls, gateway.problems
+    status["pauses"] = [_pause(gateway, drill) for drill in islice(engine.drills.running(), MAX_ROWS)]
+    backend, controls, problems = gateway.sessions.get(BACKEND), engine.book.controls, gateway.problems
     status |= identity(gateway) | {
         "comp_id": gateway.config.gateway.comp_id,
         "time": format_time(gateway.step.now),
@@ -66,10 +68,11 @@ def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecis
         "ready": not problems,
         "problems": problems,
         "kills": kills_in_force(gateway),
+        "halts": sorted(name.decode("latin-1") for name in islice(gateway.market.halted, MAX_NAMES)),
         "backend": {
             "name": backend.profile.target if backend else "built-in venue",
-            "unanswered": engine.router.unanswered,
-            "waiting": engine.router.backlog,
+            "unanswered": engine.unanswered,
+            "waiting": engine.throttle.backlog,
         },
         "feed": {
             "kind": gateway.config.feed.kind if gateway.config.feed else "built-in venue",
@@ -78,11 +81,14 @@ def fill_status(status: dict[str, object], gateway: Gateway, recent: RecentDecis
         },
         "counts": {
             "sessions": len(brokers),
-            "logged_on": sum(broker.session.link is not None for broker in brokers),
-            "open_orders": len(engine.ledger.open),
+            "logged_on": sum(gateway.sessions[broker.name].link is not None for broker in brokers),
+            "open_orders": len(engine.book.open),
             "held_stops": engine.stops.count,
-            "pauses": len(engine.drills.running),
+            "pauses": len(engine.book.running),
             "kills": len(controls.kills),
+            "halts": len(gateway.market.halted),
+            "breaks": len(engine.breaks.open),
+            "unconfirmed_cancels": len(engine.settlement.cancelling),
         },
     }
 
@@ -102,15 +108,15 @@ def _session(gateway: Gateway, broker: Broker) -> dict[str, object]:
 
 
 def _pause(gateway: Gateway, drill: Drill) -> dict[str, object]:
-    fact, first = drill.fact, next(iter(drill.members.values()))
-    nbbo = gateway.market.quote(fact.symbol)
+    process, first = drill.process, next(iter(drill.members.values()))
+    nbbo = gateway.market.quote(process.symbol)
     return {
-        "series": str(parse_osi(fact.symbol)),
-        "side": "buy" if fact.buy else "sell",
-        "price": format_price(fact.price),
+        "series": str(parse_osi(process.symbol)),
+        "side": "buy" if process.buy else "sell",
+        "price": format_price(process.price),
         "bid": optional_price(nbbo.bid) if nbbo else None,
         "ask": optional_price(nbbo.ask) if nbbo else None,
-        "iteration": fact.iteration,
+        "iteration": process.iteration,
         "orders": len(drill.members),
         "age_ms": max(gateway.step.now - drill.started, 0) // MILLISECOND,
         "frozen": drill.due == NEVER,

@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { $, button, el, fill, redraw } from "./dom.js";
-import { counted, target } from "./words.js";
+import { counted, grouped, target } from "./words.js";
 
 const COLLECTIONS = { firm: "firms", session: "sessions", class: "classes" };
 const PATIENCE_S = 30;
@@ -67,7 +67,8 @@ async function act(event) {
   $("#switch").close();
   const done =
     action === "kill"
-      ? `Stopped ${target(kill)}; cancelling ${counted(body.cancelling, "order")}.`
+      ? `Stopped ${target(kill)}; cancelling ${counted(body.cancelling, "order")}.` +
+        (body.unconfirmed ? ` ${grouped(body.unconfirmed)} not yet confirmed gone, and may still trade.` : "")
       : `Resumed ${target(kill)}.`;
   fill($("#outcome"), done, body.caution && ` ${body.caution}.`);
   $("#outcome").hidden = false;

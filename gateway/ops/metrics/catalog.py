@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 
 from gateway.core.gateway import Gateway
 from gateway.core.profiles import BACKEND, FEED
+from gateway.domain.breaks import BreakKind
 from gateway.domain.clock import SECOND
 from gateway.domain.decision import ARRIVAL, ELECTION, RECHECK, REPLACE, STEP
 from gateway.domain.histogram import Histogram
@@ -83,7 +84,7 @@ class Definition(NamedTuple):
 
 
 def _decisions(gateway: Gateway) -> Samples:
-    counts = _FROM_ZERO | gateway.engine.ledger.decided
+    counts = _FROM_ZERO | gateway.engine.decisions.counts
     for (occasion, code, refused), count in counts.items():
         yield (str(code), Reason(code).rule, occasion, "refused" if refused else "accepted"), count
 
@@ -133,7 +134,7 @@ def _limit_use(gateway: Gateway) -> Samples:
 
 
 def _kill_switches(gateway: Gateway) -> Samples:
-    counts = Counter(scope for scope, _ in gateway.engine.ledger.controls.kills)
+    counts = Counter(scope for scope, _ in gateway.engine.book.controls.kills)
     return [((scope,), counts[scope]) for scope in get_args(KillScope)]
 
 
@@ -180,7 +181,7 @@ OF_THE_GATEWAY: Final = (
     Definition("gauge", "gateway_part_up", "0 for a part that keeps the gateway from being ready",
                lambda g: [((part,), part not in g.problems) for part in _PARTS], ("part",)),
     Definition("gauge", "gateway_config_version", "Rises by one with each change of the config",
-               lambda g: g.engine.ledger.controls.config_version),
+               lambda g: g.engine.book.controls.config_version),
     Definition("gauge", "gateway_market_open", "1 while any configured class is in its trading hours", _market_open),
     Definition("gauge", "gateway_kill_switches", "Kill switches that are on", _kill_switches, ("scope",)),
 
@@ -188,14 +189,14 @@ OF_THE_GATEWAY: Final = (
                _decisions, ("code", "rule", "occasion", "outcome")),
     Definition("counter", "gateway_wide_market_exclusions_total",
                "Orders that met a wide market but are of a kind that it does not pause",
-               lambda g: [((kind,), g.engine.ledger.excluded[kind]) for kind in _EXCLUSIONS], ("kind",)),
+               lambda g: [((kind,), g.engine.decisions.exclusions[kind]) for kind in _EXCLUSIONS], ("kind",)),
     Definition("gauge", "gateway_open_orders", "Open orders and quotes, held stops included",
-               lambda g: len(g.engine.ledger.open)),
+               lambda g: len(g.engine.book.open)),
     Definition("gauge", "gateway_held_stops", "Stop orders that wait to be elected", lambda g: g.engine.stops.count),
     Definition("counter", "gateway_filled_contracts_total", "Contracts filled, before any bust or correction",
                lambda g: g.engine.trades.contracts),
     Definition("gauge", "gateway_drill_throughs", "Running drill-throughs, those begun by a wide market included",
-               lambda g: len(g.engine.drills.running)),
+               lambda g: len(g.engine.book.running)),
     Definition("counter", "gateway_drill_through_iterations_total", "Steps that drill-throughs have taken",
                lambda g: g.engine.drills.iterations),
     Definition("histogram", "gateway_pause_duration_seconds", "From a drill-through's start until its last order left",
@@ -247,12 +248,18 @@ OF_THE_GATEWAY: Final = (
                lambda g: len(g.market.series) / g.market.max_series),
 
     Definition("histogram", "gateway_backend_round_trip_seconds",
-               "From a request to the backend's answer, sampled one request at a time",
-               lambda g: g.engine.router.round_trips),
+               "From a request to the backend's answer",
+               lambda g: g.engine.settlement.round_trips),
     Definition("gauge", "gateway_backend_unanswered_requests", "Requests sent to the backend and not yet answered",
-               lambda g: g.engine.router.unanswered),
+               lambda g: g.engine.unanswered),
     Definition("gauge", "gateway_backend_waiting_requests", "Requests that wait for the backend or its message rate",
-               lambda g: g.engine.router.backlog),
+               lambda g: g.engine.throttle.backlog),
+    Definition("gauge", "gateway_unconfirmed_cancels", "Orders that are being cancelled and are not yet confirmed gone",
+               lambda g: len(g.engine.settlement.cancelling)),
+    Definition("counter", "gateway_breaks_total", "Breaks raised: what the gateway could not settle with the backend",
+               lambda g: [((kind.value,), g.engine.breaks.raised[kind]) for kind in BreakKind], ("kind",)),
+    Definition("gauge", "gateway_open_breaks", "Breaks that no operator has cleared",
+               lambda g: len(g.engine.breaks.open)),
 
     Definition("counter", "gateway_journal_records_total", "Records appended", lambda g: g.journal.records_written),
     Definition("counter", "gateway_journal_written_bytes_total", "Bytes written", lambda g: g.journal.bytes_written),

@@ -60,6 +60,6 @@ def _count(gateway: Gateway, count: Headcount) -> Iterator[None]:
                 rules_of[root] = classes.get(root.decode("latin-1").rstrip())
             rules = rules_of[root]
             count.quoted += 1
-            count.no_bid += not nbbo.bid
+            count.no_bid += nbbo.bid is None
             count.wide += rules is not None and is_wide(nbbo, rules)
         yield

@@ -22,8 +22,10 @@ COLUMNS: Final = (
     *("stop", "time_in_force", "capacity", "occasion", "code", "rule", "refused", "price", "bid", "ask", "last"),
     *("excluded", "figures", "config_version", "subject", "text", "market_time"),
 )
-# The notes that an operator's action leaves, and warnings that a limit is nearly used up.
-_TOPICS: Final = frozenset(("kill", "resume", "config", "handover", "sequence", "limit"))
+# The notes that an operator's action leaves, breaks, and warnings that a limit is nearly used up.
+_TOPICS: Final = frozenset(
+    ("kill", "resume", "config", "handover", "sequence", "limit", "break", "clear", "lift", "stop")
+)
 _NO_TERMS: Final = FormattedTerms()
 _WHOLE: Final = 1 << 30
 Row = dict[str, object]
@@ -50,7 +52,7 @@ def day_rows(reader: JournalReader, day: date, session: str | None = None) -> It
                 yield from _actions(record, config)
                 yield from _decisions(record, orders, firms, session)
             for order in record.engine.orders if record.engine else ():
-                if order.status:
+                if order.outcome:
                     orders.pop(order.id, None)
                 else:
                     orders[order.id] = order

@@ -14,7 +14,7 @@ from gateway.core.profiles import BACKEND
 from gateway.domain.clock import NEVER
 from gateway.domain.decision import ARRIVAL
 from gateway.domain.errors import UserError
-from gateway.fix.dialect.orders import MAX_ID
+from gateway.domain.terms import MAX_ID
 from gateway.ops.reports.formatting import day_of, day_span
 from gateway.ops.reports.timeline import Explanation, OrderTimeline, RequestTimeline, id_fields
 from gateway.store.reader import JournalReader
@@ -126,7 +126,7 @@ def _follow_order(reader: JournalReader, subject: _Subject, seen_in: int) -> Exp
         holding = [number, b"=%x" % subject.order_id]
         for record in _with_configs(reader, segment, holding, timeline) if reader.mentions(segment, number) else ():
             timeline.apply(record)
-            if record.engine and any(each.id == subject.order_id and each.status for each in record.engine.orders):
+            if record.engine and any(each.id == subject.order_id and each.outcome for each in record.engine.orders):
                 over_at = day_span(day_of(record.time)).stop  # until then a trade can still be busted
         if over_at == NEVER:
             reader.check_whole([segment])

@@ -5,7 +5,7 @@ from typing import Final
 
 from gateway.domain.note import decode_text
 from gateway.fix.codec import msgtypes, pairs, tags
-from gateway.ops.reports.formatting import TIMES_IN_FORCE
+from gateway.fix.dialect.values import TIMES_IN_FORCE
 
 _FRAMING: Final = frozenset((8, 9, 10, tags.MSG_TYPE))
 _TYPES: Final = {
@@ -54,7 +54,7 @@ _VALUES: Final = {
     ),
     tags.ORD_TYPE: _table("1=Market 2=Limit 3=Stop 4=StopLimit"),
     tags.SIDE: _table("1=Buy 2=Sell"),
-    tags.TIME_IN_FORCE: {value.decode(): name for value, name in TIMES_IN_FORCE.items()},
+    tags.TIME_IN_FORCE: {value.decode(): name.value for value, name in TIMES_IN_FORCE.items()},
     tags.OPEN_CLOSE: _table("O=Open C=Close"),
     tags.PUT_OR_CALL: _table("0=Put 1=Call"),
 }

@@ -6,19 +6,18 @@ from typing import Final
 from msgspec import Struct
 
 from gateway.config.schema import is_table, keys_of, value_type_of
-from gateway.domain.backend import DAY_ORDER, FOK, GTC, GTD, IOC
+from gateway.domain.breaks import Break
 from gateway.domain.clock import SECOND
 from gateway.domain.decision import Decision
 from gateway.domain.errors import UserError
 from gateway.domain.note import decode_text
-from gateway.domain.order import Terms
 from gateway.domain.price import format_price
 from gateway.domain.reasons import Reason
 from gateway.domain.series import parse_osi
+from gateway.domain.terms import Terms
 from gateway.market.calendar import NEW_YORK
 from gateway.tabular.times import parse_date
 
-TIMES_IN_FORCE: Final = {DAY_ORDER: "Day", GTC: "GTC", IOC: "IOC", FOK: "FOK", GTD: "GTD"}
 _COUNTS: Final = frozenset(("iteration", "elected"))
 _MONEY_LIMITS: Final = (Reason.MAX_NOTIONAL, Reason.CREDIT_LIMIT)
 _YEARS: Final = range(2000, 2100)
@@ -55,7 +54,7 @@ def format_terms(terms: Terms) -> FormattedTerms:
         terms.quote_size or terms.qty,
         optional_price(terms.limit),
         optional_price(terms.stop),
-        TIMES_IN_FORCE[terms.tif],
+        terms.tif.value,
         terms.capacity,
         terms.iso,
         terms.bulk,
@@ -95,7 +94,7 @@ def format_decision(decision: Decision) -> FormattedDecision:
         reason.rule if reason else "",
         decision.refused,
         optional_price(decision.price),
-        decision.bid is not None,
+        decision.quoted,
         optional_price(decision.bid),
         optional_price(decision.ask),
         optional_price(decision.last),
@@ -107,8 +106,22 @@ def format_decision(decision: Decision) -> FormattedDecision:
     )
 
 
+def format_break(each: Break) -> dict[str, str | None]:
+    return {
+        "id": f"{each.id:x}",
+        "time": format_time(each.time),
+        "kind": each.kind.value,
+        "text": each.text,
+        "order_id": f"{each.order_id:x}" if each.order_id else None,
+        "session": each.session or None,
+        "firm": each.firm or None,
+        "cl_ord_id": decode_text(each.cl_ord_id) or None,
+        "symbol": each.symbol.decode() or None,
+    }
+
+
 def optional_price(price: int | None) -> str | None:
-    return format_price(price) if price else None
+    return None if price is None else format_price(price)
 
 
 def format_settings(table: Struct, prefix: str = "") -> dict[str, str]:

@@ -9,12 +9,14 @@ from typing import Final
 from gateway.domain.decision import ARRIVAL, REPLACE, Decision
 from gateway.domain.errors import Refusal
 from gateway.domain.note import decode_text
-from gateway.domain.order import Order, Terms
+from gateway.domain.order import Order
 from gateway.domain.price import format_price, parse_price, parse_quantity
+from gateway.domain.terms import MAX_ID, Terms
 from gateway.fix.codec import msgtypes, pairs, tags
-from gateway.fix.dialect.orders import BUY, MAX_ID, SELL, Fields, read_order_series
+from gateway.fix.dialect.orders import Fields, read_order_series
 from gateway.fix.dialect.quotes import read_quote_entries
-from gateway.ops.reports.formatting import TIMES_IN_FORCE, FormattedTerms, format_terms
+from gateway.fix.dialect.values import BUY, SELL, TIMES_IN_FORCE
+from gateway.ops.reports.formatting import FormattedTerms, format_terms, optional_price
 from gateway.store.records import ConfigFact, Record
 
 _SIDES: Final = {BUY: "buy", SELL: "sell"}
@@ -47,7 +49,9 @@ class RequestTerms:
         if terms.bulk:
             found = [entry for entry in found if _as_written(entry).symbol == terms.symbol.decode()]
             price = tags.BID_PX if terms.buy else tags.OFFER_PX
-            found = [entry for entry in found if _price(entry.get(price)) == format_price(decision.price)] or found[-1:]
+            found = [entry for entry in found if _price(entry.get(price)) == optional_price(decision.price)] or found[
+                -1:
+            ]
         return found[0] if found else None
 
     @cached_property
@@ -67,10 +71,9 @@ class RequestTerms:
 def _versions(decision: Decision, before: Order | None, after: Order | None) -> Iterator[Terms]:
     """The likeliest first."""
     if decision.occasion == REPLACE:
-        if after and after.replacement and not decision.refused:
-            yield after.replacement.terms
-        if before and before.replacement and decision.refused:
-            yield before.replacement.terms
+        order = before if decision.refused else after
+        if order and order.request and order.request.replacement:
+            yield order.request.replacement.terms
         if before and before.wanted:
             yield before.wanted
     yield from (order.terms for order in (after, before) if order)
@@ -93,7 +96,7 @@ def _as_written(request: Fields) -> FormattedTerms:
         quantity=_quantity(request.get(tags.ORDER_QTY)),
         limit=_price(request.get(tags.PRICE)),
         stop=_price(request.get(tags.STOP_PX)),
-        time_in_force=TIMES_IN_FORCE.get(request.get(tags.TIME_IN_FORCE, b""), ""),
+        time_in_force=str(TIMES_IN_FORCE.get(request.get(tags.TIME_IN_FORCE, b""), "")),
         quote=tags.QUOTE_ENTRY_ID in request,
     )
     with suppress(Refusal):

@@ -9,11 +9,11 @@ from msgspec import Struct
 from gateway.core.profiles import BACKEND
 from gateway.domain.decision import ARRIVAL, Decision
 from gateway.domain.note import decode_text
-from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED, Order
-from gateway.domain.price import format_average, format_price
+from gateway.domain.order import HELD, Order
+from gateway.domain.price import format_average
 from gateway.domain.reasons import Reason
+from gateway.domain.terms import MAX_ID
 from gateway.fix.codec import pairs, tags
-from gateway.fix.dialect.orders import MAX_ID
 from gateway.ops.reports.fix_text import readable
 from gateway.ops.reports.formatting import (
     FormattedDecision,
@@ -31,7 +31,6 @@ from gateway.store.records import ConfigFact, Record
 MAX_EVENTS: Final = 2000  # of a longer life, the first half of this and the last
 _MAX_TEXT: Final = 1000
 _MAX_IDS: Final = 100
-_ENDINGS: Final = {FILLED: "filled", CANCELLED: "cancelled", REJECTED: "rejected", EXPIRED: "expired"}
 _VENUE_KEYS: Final = ("allocation", "entitlement", "self_trade")
 _TELLING_TAGS: Final = frozenset(
     {tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.SIDE, tags.ORDER_QTY, tags.ORD_TYPE, tags.PRICE, tags.STOP_PX}
@@ -139,6 +138,8 @@ class OrderTimeline(_Timeline):
         for raw in _messages(record, self._session, False, [b"\x0111=%b\x01" % name for name in names]):
             self._add(Event(time, "request", readable(raw, _TELLING_TAGS)))
         at_backend = [b"\x0111=%x." % self._id, b"\x0141=%x." % self._id, b"\x01379=%x." % self._id]
+        if order.alias:
+            at_backend.append(b"\x0111=%b\x01" % order.alias)
         for raw in _messages(record, BACKEND, False, at_backend):
             self._add(Event(time, "backend_answer", readable(raw, _REPORT_TAGS)))
         requested = RequestTerms(record)
@@ -176,11 +177,11 @@ class OrderTimeline(_Timeline):
             order.session,
             order.firm,
             [decode_text(name) for name in self._names],
-            _ENDINGS.get(order.status) or ("held" if order.held else "open"),
+            str(order.outcome or ("held" if order.state is HELD else "open")),
             format_terms(order.terms),
             order.cum_qty,
             format_average(order.cum_value, order.cum_qty).decode() if order.cum_qty else None,
-            None if order.status else optional_price(order.price),
+            None if order.outcome else optional_price(order.price),
             self._from_arrival,
             *self._events(),
         )
@@ -241,5 +242,5 @@ def _messages(record: Record, session: str, sent: bool, holding: list[bytes]) ->
 def _built_in_answer(order: Order, before: Order | None) -> str:
     """The built-in venue answers within the step and without FIX, so only the outcome is on record."""
     if order.live > (before.live if before else 0):
-        return f"the built-in venue took the order at {format_price(order.price)}"
-    return f"the built-in venue {'cancelled the order' if order.status and order.live else 'refused the request'}"
+        return f"the built-in venue took the order at {optional_price(order.price)}"
+    return f"the built-in venue {'cancelled the order' if order.outcome and order.live else 'refused the request'}"

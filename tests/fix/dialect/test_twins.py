@@ -1,13 +1,16 @@
 """The compiled order functions give exactly the answers of the Python ones."""
 
+from datetime import date
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.domain.errors import Refusal
-from gateway.domain.order import Order, Terms
+from gateway.domain.order import CANCELLED, FILLED, Cancellation, Order, Replacement, Request
+from gateway.domain.terms import DAY_ORDER, GTD, Terms
 from gateway.fix.codec import portable
-from gateway.fix.dialect import backend, orders, reports
+from gateway.fix.dialect import answers, backend, orders, reports
 from gateway.fix.session import screening
 from tests.support.codecs import sealed
 from tests.support.outside import need_module
@@ -65,7 +68,7 @@ def test_orders_read_alike(fields, custom_tags):
     assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, fields, custom_tags)
 
 
-@seeded
+@settings(seeded, max_examples=1500)
 @given(
     fields_of(
         {
@@ -74,13 +77,22 @@ def test_orders_read_alike(fields, custom_tags):
             37: usually(["V1", None], "v" * 65),
             150: usually(["0"], None, "00", "A", "2", "4"),
             20: usually([None, "0"], "3", "1", "00"),
+            39: usually(["0"], None, "00", "A", "1", "4"),
+            54: usually(["1", "2", None], "5", "x"),
+            38: usually(["10", None], "10.0", "1.5", *ODD_NUMBERS),
+            44: usually(["2.05", None], *ODD_NUMBERS),
+            151: usually(["10", None], "10.0", *ODD_NUMBERS),
+            14: usually(["0", None], "3", *ODD_NUMBERS),
+            6: usually(["0", None], "2.05", *ODD_NUMBERS),
+            58: usually([None], "words"),
+            97: usually([None], "Y"),
             7001: usually([None], "v"),
         }
     ),
     CUSTOM_TAGS,
 )
 def test_executions_read_alike(fields, custom_tags):
-    assert outcome(compiled.read_execution, fields, custom_tags) == outcome(backend.read_execution, fields, custom_tags)
+    assert outcome(compiled.read_execution, fields, custom_tags) == outcome(answers.read_execution, fields, custom_tags)
 
 
 PRICES = st.integers(1, 10**10) | st.integers(1, 9999).map(lambda cents: cents * 100)
@@ -96,20 +108,20 @@ ORDERS = st.builds(
         root=st.just("XYZ"),
         buy=st.booleans(),
         qty=st.integers(1, 999_999),
-        limit=st.just(0) | PRICES,
-        stop=usually([0], 20_000),
-        tif=st.sampled_from([b"0", b"6"]),
+        limit=st.none() | PRICES,
+        stop=usually([None], 20_000),
+        tif=st.sampled_from([DAY_ORDER, GTD]),
         capacity=st.sampled_from("CUFBJMN"),
         iso=usually([False], True),
         account=st.sampled_from([b"", b"ACCT"]),
-        open_close=st.sampled_from([b"", b"C"]),
+        closing=st.sampled_from([None, True, False]),
         osi_form=st.sampled_from([b"", b"XYZ270618C00050000"]),
         preferred_firm=usually([""], "MM"),
-        expire_date=usually([b""], b"20270101"),
-        expire_time=usually([b""], b"20270101-10:00:00.123456"),
+        expire_date=usually([None], date(2027, 1, 1)),
+        expire_time=usually([None], 1_798_797_600_123_456_000),
         custom=usually([b"", b"7001=v\x01"], b"7001=%b\x01" % (b"v" * 3000)),
     ),
-    status=st.sampled_from([b"", b"", b"2", b"4"]),
+    outcome=st.sampled_from([None, None, FILLED, CANCELLED]),
     acknowledged=st.booleans(),
     reports=st.integers(0, 10**6),
     cum_qty=st.just(0) | st.integers(0, 999_999),
@@ -117,7 +129,9 @@ ORDERS = st.builds(
     forfeited=usually([0], 3),
     live=st.integers(0, 300),
     revision=st.integers(1, 300),
-    pending_price=PRICES,
+    price=st.none() | PRICES,
+    alias=usually([b""], b"OWN1"),
+    cancellation=usually([None], Cancellation(b"C")),
     backend_id=st.sampled_from([b"", b"V1"]),
 )
 
@@ -125,13 +139,15 @@ ORDERS = st.builds(
 @seeded
 @given(
     ORDERS,
+    PRICES,
+    st.none() | ORDERS.map(lambda order: Replacement(order.terms)),
     st.sampled_from([bytes([kind]) for kind in b"045DF68CGHI"]),
     st.booleans(),
     st.sampled_from([b"", b"11=B\x0141=A\x01"]),
     st.integers(0, 2100).map(lambda size: b"x" * size),
 )
-def test_requests_and_reports_are_written_alike(order, exec_type, fix44, ids, extra):
-    request = (order, order.terms, fix44, STAMP)
+def test_requests_and_reports_are_written_alike(order, price, replacement, exec_type, fix44, ids, extra):
+    request = (order, Request(price, order.terms.qty, None, replacement, order.revision), fix44, STAMP)
     assert compiled.order_request(*request) == backend.order_request(*request)
     report = (order, exec_type, fix44, STAMP, ids, extra)
     assert compiled.execution_report(*report) == reports.execution_report(*report)

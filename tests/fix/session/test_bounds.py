@@ -91,7 +91,7 @@ def test_what_the_queue_behind_a_gap_drops_is_asked_for_again_and_handled_once(r
     broker.expect("2", {7: 7})
     for seq in range(3, 13):
         send(seq, as_copy(rig))
-    assert [int(request[38]) for request in rig.venue.take()] == list(range(2, 13))
+    assert [int(request[38]) for request in rig.venue.take() if request[35] == "D"] == list(range(2, 13))
 
 
 @pytest.mark.parametrize(

@@ -79,6 +79,7 @@ def test_an_order_that_the_backend_missed_is_resent_as_a_copy(rig):
     rig.broker.order("A", "buy", 5, "1.00")
     lost = rig.venue.expect("D")
     rig.restart()
+    rig.quote("1.00", "1.10")
     rig.venue.send("2", {7: lost[34], 16: 0})
     rig.venue.expect("D", {11: lost[11], 34: lost[34], 43: "Y"})
     assert kinds(rig.venue) == ["4"]

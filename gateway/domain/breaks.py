@@ -1,0 +1,40 @@
+"""What the gateway cannot settle with the backend by itself."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+
+class BreakKind(StrEnum):
+    """The docs' table is generated from here."""
+
+    meaning: str
+
+    def __new__(cls, code: str, meaning: str = "") -> "BreakKind":
+        member = str.__new__(cls, code)
+        member._value_ = code
+        member.meaning = meaning
+        return member
+
+    UNKNOWN_ORDER = "UNKNOWN_ORDER", "A trade, a bust or a correction names no known order. No broker has heard of it."
+    UNKNOWN_TRADE = "UNKNOWN_TRADE", "A bust or a correction names no trade of its order, and was not passed on."
+    POSSIBLE_REPEAT = "POSSIBLE_REPEAT", "A fill repeats an earlier one in all but its ExecID, and was not passed on."
+    OVERFILL = "OVERFILL", "More has traded than the order was for. It was passed on."
+    BEYOND_LIMIT = "BEYOND_LIMIT", "A fill is beyond the order's limit. It was passed on."
+    PRICE_UNKNOWN = "PRICE_UNKNOWN", "Trades that were missed were passed on at the working price, for want of theirs."
+    MISMATCH = "MISMATCH", "The backend's figures differ from the gateway's, and status requests have not settled it."
+    NOT_GONE = "NOT_GONE", "Repeated cancels have not been confirmed, so the order may still be working."
+    GATE_REFUSAL = "GATE_REFUSAL", "The gate stopped a request that should never have been made. That is a bug."
+
+
+class Break(Struct, gc=False):
+    id: int
+    time: int
+    kind: BreakKind
+    text: str
+    order_id: int = 0  # these are empty if it concerns no known order
+    session: str = ""
+    firm: str = ""
+    cl_ord_id: bytes = b""
+    symbol: bytes = b""
+    cleared: bool = False

@@ -1,0 +1,63 @@
+"""What a broker asks for."""
+
+from datetime import date
+from enum import StrEnum
+from typing import Final
+
+from msgspec import Struct
+
+from gateway.domain.errors import Refusal
+from gateway.domain.series import Series
+
+
+class TimeInForce(StrEnum):
+    DAY = "Day"
+    GTC = "GTC"
+    IOC = "IOC"
+    FOK = "FOK"
+    GTD = "GTD"
+
+
+# Reading a member from an enum's class is slow, so those on an order's path also have plain names.
+DAY_ORDER, GTC, IOC, FOK, GTD = TimeInForce
+IMMEDIATE: Final = frozenset((IOC, FOK))
+OVERNIGHT: Final = frozenset((GTC, GTD))
+
+MAX_ID: Final = 64  # bytes in a ClOrdID, an account, or any other name that is kept
+CAPACITIES: Final = "CUFBJMN"
+MARKET_MAKERS: Final = frozenset("MN")
+
+
+class Terms(Struct, gc=False):
+    cl_ord_id: bytes
+    symbol: bytes
+    root: str
+    buy: bool
+    qty: int
+    limit: int | None = None  # None for a market order
+    stop: int | None = None
+    tif: TimeInForce = DAY_ORDER
+    capacity: str = "C"
+    iso: bool = False
+    bulk: bool = False
+    account: bytes = b""
+    closing: bool | None = None  # whether it closes a position, if the broker said
+    osi_form: bytes = b""  # the broker's own spelling, if it named the series by an OSI symbol
+    preferred_firm: str = ""
+    expire_time: int | None = None
+    expire_date: date | None = None
+    # The dialect's, which the engine carries unread: the way back to the sender, and fields to pass on.
+    reply_route: bytes = b""
+    custom: bytes = b""
+    quote_set: bytes = b""
+    quote_size: int = 0  # as quoted; at the backend `qty` also counts what earlier sizes traded
+
+
+class QuoteEntry(Struct, gc=False):
+    """One series of a bulk message."""
+
+    set_id: bytes
+    entry_id: bytes
+    series: Series | None  # None if it could not be read
+    sides: dict[bool, Terms | None]  # by whether to buy: new terms, or None to withdraw it. Any other side stays
+    refusal: Refusal | None = None

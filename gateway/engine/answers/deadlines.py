@@ -1,0 +1,148 @@
+"""What is done when the backend says nothing, and when some of what it said may have been missed."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from gateway.domain.breaks import BreakKind
+from gateway.domain.clock import NEVER
+from gateway.domain.errors import Refusal
+from gateway.domain.note import Note
+from gateway.domain.order import Inquiry, Order, State
+from gateway.domain.reasons import Reason
+from gateway.engine.answers.refusals import Refusals
+from gateway.engine.backlog import Backlog
+from gateway.engine.book import Book
+from gateway.engine.breaks import Breaks
+from gateway.engine.gate import Gate
+from gateway.engine.lifecycle import Lifecycle
+from gateway.engine.ports import Step
+from gateway.engine.states import Event
+from gateway.engine.timers import Timers
+
+MAX_ROUNDS: Final = 3  # of status requests that settle nothing
+_WARN_EVERY: Final = 15  # answer timeouts
+
+
+class Deadlines:
+    """None runs out while the backend is down. Those that have passed meanwhile do when it is back."""
+
+    def __init__(
+        self,
+        step: Step,
+        book: Book,
+        timers: Timers,
+        gate: Gate,
+        backlog: Backlog,
+        lifecycle: Lifecycle,
+        refusals: Refusals,
+        breaks: Breaks,
+    ) -> None:
+        self._step = step
+        self._book = book
+        self._timers = timers
+        self._withheld = gate.withheld
+        self._backlog = backlog
+        self._lifecycle = lifecycle
+        self._refusals = refusals
+        self._breaks = breaks
+        self._warned_at = 0
+        self._asking_all: object = None  # stands for the latest round of asking about every order
+        self._asked_all_at = 0
+        self._ask_all_at = NEVER
+
+    @property
+    def next_due(self) -> int:
+        return 0 if self._withheld else min(self._timers.next_due(self._step.now), self._ask_all_at)
+
+    def run_due(self) -> Iterator[None]:
+        timers, now, find = self._timers, self._step.now, self._book.unfinished
+        if self._ask_all_at <= now:
+            self._ask_about_all(None)
+        while self._withheld:
+            order, request = self._withheld.pop()
+            if order.request is request:
+                request.withheld = True
+                self._book.touch(order)
+                if not (order.cancellation and order.cancellation.unanswered):
+                    self._no_answer(order)
+                yield
+        for timer, on_due in (
+            (timers.answers, self._on_silence),
+            (timers.statuses, self._on_inquiry_due),
+            (timers.retries, self._book.touch),
+            (timers.slow_retries, self._book.touch),
+        ):
+            while (order_id := timer.take_due(now)) is not None:
+                if due := find(order_id):
+                    on_due(due)
+                    yield
+
+    def on_backend_up(self, sequence_began: int) -> None:
+        """If the link's sequence began anew, no resend will tell what happened meanwhile, so we ask."""
+        controls, statuses = self._book.controls, self._timers.statuses.began
+        unanswered = [order for order in map(self._book.unfinished, statuses) if order is not None]
+        statuses.clear()
+        self._backlog.add(map(self._book.touch, unanswered))
+        if sequence_began != controls.reconciled_with:
+            self._ask_about_all(sequence_began)
+        elif controls.reports_missed:
+            self._ask_about_all(None)
+
+    def on_reports_missed(self) -> None:
+        """Some of the backend's messages were passed over, and any of them could have been a fill."""
+        if self._book.open or self._book.lingering:
+            self._book.change_controls().reports_missed = True
+            self._asking_all = None
+            self._ask_all_at = min(self._asked_all_at, self._step.now) + self._timers.answers.length
+
+    def _ask_about_all(self, new_sequence: int | None) -> None:
+        self._asking_all, self._asked_all_at, self._ask_all_at = object(), self._step.now, NEVER
+        orders = sorted(self._book.all_unfinished(), key=lambda order: order.cancellation is None)
+        self._backlog.add(self._ask_each(orders, new_sequence, self._asking_all))
+
+    def _ask_each(self, orders: list[Order], new_sequence: int | None, this_round: object) -> Iterator[None]:
+        began = self._step.now
+        for order in orders:
+            if order.revision and self._book.unfinished(order.id):
+                self._lifecycle.ask_status(order, again=True)
+                if new_sequence is not None and self._timers.answers.began.get(order.id, NEVER) <= began:
+                    self._no_answer(order)
+            yield
+        controls = self._book.change_controls()
+        controls.reconciled_with = controls.reconciled_with if new_sequence is None else new_sequence
+        controls.reports_missed &= self._asking_all is not this_round
+
+    def _no_answer(self, order: Order) -> None:
+        self._timers.answers.began.pop(order.id, None)
+        self._lifecycle.apply(order, Event.NO_ANSWER)
+
+    def _on_silence(self, order: Order) -> None:
+        now, timeout = self._step.now, self._timers.answers.length
+        if not 0 <= now - self._warned_at < _WARN_EVERY * timeout:
+            self._warned_at = now
+            text = f"order {order.id:x} of {order.session} is {order.state}, and has had no answer by its deadline"
+            self._step.notes.append(Note("backend", "no answer", text, warning=True))
+        self._no_answer(order)
+
+    def _on_inquiry_due(self, order: Order) -> None:
+        """A status request has had its time. Left as it is, the inquiry is made again."""
+        inquiry = order.inquiry
+        if inquiry is None:
+            return
+        self._book.touch(order)
+        inquiry.rounds += 1
+        if inquiry.cum_qty and order.cum_qty == inquiry.cum_qty:  # the missing fills have come
+            inquiry.dispute, inquiry.cum_qty = "", 0
+        if inquiry.dispute and inquiry.rounds >= MAX_ROUNDS:
+            order.inquiry = None
+            self._breaks.add(BreakKind.MISMATCH, order, inquiry.dispute)
+            self._lifecycle.cancel(order, Refusal(Reason.VENUE_MISMATCH, inquiry.dispute))
+        elif not (order.state is State.IN_DOUBT and self._is_worth_waiting(inquiry)):
+            self._refusals.on_no_status(order)
+        inquiry.answered = False
+
+    def _is_worth_waiting(self, inquiry: Inquiry) -> bool:
+        """The backend says that the request is pending, or it is still working through earlier ones."""
+        timers, asked_at = self._timers, self._step.now - self._timers.statuses.length
+        is_behind = timers.answered_up_to < asked_at <= timers.last_answer
+        return inquiry.rounds < MAX_ROUNDS and (inquiry.answered or is_behind)

@@ -1,0 +1,103 @@
+"""Which order a report is about: by its ClOrdID, then its OrigClOrdID, then its OrderID."""
+
+from collections import deque
+from enum import IntEnum, auto
+from typing import Final
+
+from gateway.domain.backend import VenueReport
+from gateway.domain.order import Order, backend_cl_ord_id, split_cl_ord_id
+from gateway.engine.book import Book
+
+MAX_ENDED_NAMES: Final = 100_000  # of those that the backend has given to orders, and that are no longer in use
+_LOWEST_ID: Final = 1 << 48  # ids start from the clock, so no lower number is the gateway's
+_AMBIGUOUS: Final = 0
+
+
+class Named(IntEnum):
+    """What a report calls its order."""
+
+    REQUEST = auto()  # the new order or the replace in flight
+    LIVE = auto()  # the name that it was last confirmed to have
+    CANCEL = auto()  # a cancel in flight
+    LOST = auto()  # a request that was given up on
+    EARLIER = auto()  # anything else that has been sent for it
+    NOTHING = auto()  # only its OrderID says whose it is
+
+
+REQUEST, LIVE = Named.REQUEST, Named.LIVE
+
+
+class Finder:
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._order_ids: dict[bytes, int] = {}
+        self._aliases: dict[bytes, int] = {}
+        self._disused: deque[tuple[dict[bytes, int], bytes, int]] = deque()
+
+    def restore(self, order: Order) -> None:
+        if order.backend_id:
+            self._learn_order_id(order, order.backend_id)
+        if order.alias:
+            self._aliases[order.alias] = order.id
+
+    def find(self, report: VenueReport) -> tuple[Order, Named] | None:
+        book, forgotten = self._book, False
+        for name in (report.cl_ord_id, report.orig_cl_ord_id):
+            order_id, revision = split_cl_ord_id(name)
+            order = book.open.get(order_id) or (book.find(order_id) if order_id >= _LOWEST_ID else None)
+            if order is not None and 0 < revision <= order.revision:
+                return order, LIVE if name == order.alias else _named(order, revision)
+            if name in self._aliases and (aliased := book.find(self._aliases[name])):
+                return aliased, LIVE if name == aliased.alias else Named.EARLIER
+            forgotten |= order is None and _LOWEST_ID <= order_id < book.next_id
+        # The OrderID of an order too old to be remembered may since have been given to another.
+        order = None if forgotten else book.find(self._order_ids.get(report.order_id, _AMBIGUOUS))
+        return (order, Named.NOTHING) if order is not None and report.buy in (None, order.terms.buy) else None
+
+    def learn(self, order: Order, named: Named, report: VenueReport) -> None:
+        """Take note of the OrderID that the backend gives an order."""
+        if report.order_id and (not order.backend_id or named is REQUEST or named is LIVE):
+            self._learn_order_id(order, report.order_id)
+
+    def is_new_name(self, order: Order, name: bytes) -> bool:
+        order_id, revision = split_cl_ord_id(name)
+        return bool(name) and name not in self._aliases and not (order_id == order.id and revision <= order.revision)
+
+    def rename(self, order: Order, name: bytes) -> None:
+        """The backend knows the order by this ClOrdID, whatever the gateway called it."""
+        if order.alias:
+            self._retire(self._aliases, order.alias, order)
+        order.alias = b"" if name == backend_cl_ord_id(order.id, order.live) else name
+        if order.alias:
+            self._aliases[name] = order.id
+
+    def on_ended(self, order: Order) -> None:
+        self._retire(self._order_ids, order.backend_id, order)
+        if order.alias:
+            self._retire(self._aliases, order.alias, order)
+
+    def _learn_order_id(self, order: Order, name: bytes) -> None:
+        if order.backend_id and order.backend_id != name:
+            self._retire(self._order_ids, order.backend_id, order)
+        order.backend_id = name
+        holder = self._order_ids.setdefault(name, order.id)
+        if holder != order.id:
+            self._order_ids[name] = _AMBIGUOUS if holder == _AMBIGUOUS or holder in self._book.open else order.id
+
+    def _retire(self, names: dict[bytes, int], name: bytes, order: Order) -> None:
+        self._disused.append((names, name, order.id))
+        if len(self._disused) > MAX_ENDED_NAMES:
+            names, name, order_id = self._disused.popleft()
+            holder = self._book.unfinished(order_id)
+            if names.get(name) == order_id and not (holder and name in (holder.backend_id, holder.alias)):
+                del names[name]
+
+
+def _named(order: Order, revision: int) -> Named:
+    if order.request is not None and revision == order.request.revision:
+        return REQUEST
+    if revision == order.live:
+        return LIVE
+    if order.cancellation is not None and revision in order.cancellation.unanswered:
+        return Named.CANCEL
+    return Named.LOST if revision in order.lost else Named.EARLIER

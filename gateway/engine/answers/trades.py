@@ -1,0 +1,249 @@
+"""Fills, busts and corrections. Each reaches the broker once, even on an order that has ended, or is a break."""
+
+from typing import Final
+
+from gateway.domain.backend import Event, VenueReport
+from gateway.domain.breaks import BreakKind
+from gateway.domain.note import Note, printable
+from gateway.domain.order import CANCELLED, FILLED, Fill, Order
+from gateway.domain.price import MAX_AMOUNT, format_price
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.report import Kind, Report, Trade, exec_id
+from gateway.engine import states
+from gateway.engine.answers.finder import LIVE, Named
+from gateway.engine.book import Book
+from gateway.engine.breaks import Breaks
+from gateway.engine.exposure import Exposure
+from gateway.engine.lifecycle import Cause, Lifecycle
+from gateway.engine.ports import Step
+from gateway.rules.protections import beyond
+
+_FILL: Final = Event.FILL
+
+
+class Trades:
+    def __init__(self, step: Step, book: Book, lifecycle: Lifecycle, exposure: Exposure, breaks: Breaks) -> None:
+        self._step = step
+        self._book = book
+        self._lifecycle = lifecycle
+        self._exposure = exposure
+        self._breaks = breaks
+        self.contracts = 0
+
+    def is_repeat(self, order: Order, report: VenueReport) -> bool:
+        """An ExecID alone does not say: a backend may leave it out, or use it twice."""
+        fills = self._book.fills.get(order.id)
+        if not fills:
+            return False
+        adds_up = report.event is _FILL and report.cum_qty == order.cum_qty + report.last_qty
+        seen = fills.get(_key(report))
+        if seen is None and (order.amended or not adds_up):
+            seen = next((fill for fill in fills.values() if self._is_alike(order, fill, report, adds_up)), None)
+        if seen is None:
+            return False
+        if report.cum_qty is None and seen.day != self._book.controls.day and not report.may_repeat:
+            return False
+        could_be_new = adds_up or (report.cum_qty is None and not report.exec_id)
+        if could_be_new and not report.may_repeat:
+            self._lifecycle.ask_status(order, f"{_describe(report)} was taken for a repeat", again=True)
+        return True
+
+    def on_trade(self, order: Order, named: Named, report: VenueReport) -> None:
+        if report.event is not _FILL:
+            self._on_amendment(order, report)
+            return
+        qty, price, cum_qty = report.last_qty, report.last_price, report.cum_qty
+        if cum_qty is not None and cum_qty > order.cum_qty + qty:
+            value = None if report.cum_value is None else report.cum_value - qty * price
+            self.catch_up(order, cum_qty - qty, value, must=False)
+        elif cum_qty != order.cum_qty + qty and self._is_accounted_for(order, report):
+            return
+        elif order.amended and any(fill.unclaimed_qty for fill in self._fills(order).values()):
+            self._lifecycle.ask_status(order, f"{_describe(report)} may have been passed on already", again=True)
+        limit = order.terms.limit
+        if named is LIVE and order.request is None and limit is not None and beyond(order.terms.buy, price, limit):
+            self._breaks.add(BreakKind.BEYOND_LIMIT, order, f"{_describe(report)} is beyond {format_price(limit)}")
+        self._fill(order, self._new_fill(order, report, qty, price), report.passed_on)
+
+    def catch_up(self, order: Order, cum_qty: int, cum_value: int | None, must: bool) -> bool:
+        """Pass on, as one stand-in fill, what the backend says has traded that it never reported.
+
+        False if that cannot be done. Unless it `must`, it is not done without their price.
+        """
+        missed, value = cum_qty - order.cum_qty, (cum_value or 0) - order.cum_value
+        if order.amended or cum_qty > order.terms.qty or not (value > 0 or must):
+            return False
+        price = _average(value, missed) if value > 0 else order.price or order.terms.limit or 0
+        text = f"{missed} traded unreported; passed on as one fill at {format_price(price)}"
+        if value > 0:
+            self._step.notes.append(Note("backend", "trade", f"order {order.id:x} of {order.session}: {text}", True))
+        else:
+            self._breaks.add(BreakKind.PRICE_UNKNOWN, order, text)
+        key = b"\x01missed up to %d" % cum_qty  # no ExecID can hold an SOH
+        stand_in = Fill(order.id, key, b"", b"", missed, price, self._book.controls.day, cum_qty)
+        stand_in.unclaimed_qty, stand_in.unclaimed_value = missed, missed * price
+        self._fill(order, stand_in, b"")
+        return True
+
+    # Fills
+
+    def _is_alike(self, order: Order, fill: Fill, report: VenueReport, adds_up: bool) -> bool:
+        """The same ExecID, on the same trade, whatever totals it now comes with."""
+        if not report.exec_id or fill.backend_exec_id != report.exec_id:
+            return False
+        if report.event is not _FILL:
+            earlier = self._fills(order).values()
+            return any(each.successor == fill.key and each.backend_exec_id == report.ref_exec_id for each in earlier)
+        if adds_up or fill.day != self._book.controls.day:
+            return report.cum_qty == fill.backend_cum_qty
+        return (fill.qty, fill.price) == (report.last_qty, report.last_price) or not fill.qty
+
+    def _is_accounted_for(self, order: Order, report: VenueReport) -> bool:
+        """For a fill that would make more traded than its own report says, or whose report does not say."""
+        qty, cum_qty, fills = report.last_qty, report.cum_qty, self._fills(order).values()
+        for stand_in in (fill for fill in fills if fill.unclaimed_qty >= qty):
+            last = stand_in.backend_cum_qty or 0
+            if cum_qty is None or cum_qty <= last:
+                self._claim(order, stand_in, report)
+                return True
+        if cum_qty is None:
+            return False
+        if any((fill.backend_cum_qty, fill.qty, fill.price) == (cum_qty, qty, report.last_price) for fill in fills):
+            if not report.may_repeat:
+                self._breaks.add(BreakKind.POSSIBLE_REPEAT, order, f"{_describe(report)} repeats an earlier fill")
+            return True
+        self._lifecycle.ask_status(order, f"{_describe(report)} does not fit the backend's own CumQty", again=True)
+        return False
+
+    def _claim(self, order: Order, stand_in: Fill, report: VenueReport) -> None:
+        """The report of a trade that a stand-in has covered. With the last of them, the true price is known."""
+        part = self._new_fill(order, report, report.last_qty, report.last_price)
+        part.part_of = stand_in.key
+        stand_in.unclaimed_qty -= part.qty
+        stand_in.unclaimed_value -= part.qty * part.price
+        self._keep(order, part, stand_in)
+        standing = self._latest(order, stand_in)
+        if not stand_in.unclaimed_qty and standing.qty:
+            price = _average(standing.qty * standing.price - stand_in.unclaimed_value, standing.qty)
+            if price != standing.price:
+                self._amend(order, standing, standing.qty, price, None)
+        if order.amended or report.cum_qty is None:
+            self._lifecycle.ask_status(order, f"{_describe(report)} was taken to be passed on already", again=True)
+
+    def _fill(self, order: Order, fill: Fill, passed_on: bytes) -> None:
+        self.contracts += fill.qty
+        self._count(order, fill.qty, fill.price, True)
+        if order.cum_qty > (most := max(order.terms.qty, order.request.qty if order.request else 0)):
+            self._breaks.add(BreakKind.OVERFILL, order, f"{order.cum_qty} have traded, of an order for {most}")
+        elif order.outcome is not None:
+            text = f"order {order.id:x} of {order.session}: a fill of {fill.qty} came after its end; passed on"
+            self._step.notes.append(Note("backend", "trade", text, warning=True))
+        self._report(order, fill, Report(Kind.FILL, None, None, Trade(fill.qty, fill.price), passed_on))
+
+    # Busts and corrections
+
+    def _on_amendment(self, order: Order, report: VenueReport) -> None:
+        order.amended = True
+        qty, price = (0, 0) if report.event is Event.BUST else (report.last_qty, report.last_price)
+        original = self._amended_by(order, report)
+        if original is None:
+            text = f"{report.event.name} of {printable(report.ref_exec_id)}, which is not one trade of this order"
+            self._breaks.add(BreakKind.UNKNOWN_TRADE, order, text)
+            return
+        if report.event is Event.CORRECTION:  # it need not repeat what it leaves as it was
+            qty, price = qty if qty >= 0 else original.qty, price if price >= 0 else original.price
+        if original.part_of:  # the broker knows it only as a part of a stand-in
+            whole = self._latest(order, self._fills(order)[original.part_of])
+            total = whole.qty - original.qty + qty
+            value = whole.qty * whole.price - original.qty * original.price + qty * price
+            successor = self._new_fill(order, report, qty, price)
+            successor.part_of, original.qty, original.successor = original.part_of, 0, successor.key
+            self._keep(order, original, successor)
+            self._amend(order, whole, total, _average(value, total) if total else 0, report, own_record=False)
+        else:
+            self._amend(order, original, qty, price, report)
+        if report.cum_qty is None:
+            self._lifecycle.ask_status(order, again=True)
+
+    def _amended_by(self, order: Order, report: VenueReport) -> Fill | None:
+        named = (fill for fill in self._fills(order).values() if fill.backend_exec_id == report.ref_exec_id)
+        standing = list({fill.key: fill for each in named if (fill := self._latest(order, each)).qty}.values())
+        if report.event is Event.BUST and report.last_qty > 0 and (len(standing) > 1 or not report.ref_exec_id):
+            return next((f for f in standing if (f.qty, f.price) == (report.last_qty, report.last_price)), None)
+        return standing[0] if len(standing) == 1 and report.ref_exec_id else None
+
+    def _amend(
+        self, order: Order, original: Fill, qty: int, price: int, report: VenueReport | None, own_record: bool = True
+    ) -> None:
+        """Tell the broker that a fill now stands at `qty` and `price`."""
+        today, leaves_before = original.day == self._book.controls.day, order.leaves
+        trade = Trade(qty, price, original.exec_id) if qty else Trade(original.qty, original.price, original.exec_id)
+        self._count(order, -original.qty, original.price, today)
+        self._count(order, qty, price, today)
+        # Contracts that a bust frees work again only if the backend says that they do.
+        said = report.leaves if report is not None and report.leaves is not None else 0
+        order.forfeited += max(order.leaves - max(said, leaves_before), 0)
+        if order.outcome is FILLED and order.cum_qty < order.terms.qty:
+            order.outcome = CANCELLED
+        if report is not None and own_record:
+            successor = self._new_fill(order, report, qty, price)
+        else:
+            successor = Fill(order.id, original.key + b"\x01", b"", b"", qty, price, 0, None)
+        successor.day, original.qty, original.successor = original.day, 0, successor.key
+        self._keep(order, original)
+        kind, reason = (Kind.CORRECTION, Reason.TRADE_CORRECTION) if qty else (Kind.BUST, Reason.TRADE_BUST)
+        why = Notice(reason, (report and report.text) or b"by the backend")
+        self._report(order, successor, Report(kind, why, None, trade, report.passed_on if report else b""))
+
+    def _latest(self, order: Order, fill: Fill) -> Fill:
+        fills = self._fills(order)
+        while fill.successor in fills and fill.successor != fill.key:
+            fill = fills[fill.successor]
+        return fill
+
+    # The books
+
+    def _new_fill(self, order: Order, report: VenueReport, qty: int, price: int) -> Fill:
+        cum_qty = report.cum_qty if report.event is _FILL else None
+        return Fill(order.id, _key(report), report.exec_id, b"", qty, price, self._book.controls.day, cum_qty)
+
+    def _fills(self, order: Order) -> dict[bytes, Fill]:
+        return self._book.fills.setdefault(order.id, {})
+
+    def _keep(self, order: Order, *fills: Fill) -> None:
+        kept = self._fills(order)
+        for fill in fills:
+            kept[fill.key] = fill
+        self._book.new_fills += fills
+
+    def _count(self, order: Order, qty: int, price: int, today: bool) -> None:
+        order.cum_qty += qty
+        order.cum_value = min(order.cum_value + qty * price, MAX_AMOUNT)
+        if today:
+            self._exposure.traded(order, qty, price)
+
+    def _report(self, order: Order, fill: Fill, report: Report) -> None:
+        fill.exec_id = exec_id(order.id, order.reports + 1)
+        self._keep(order, fill)
+        if order.outcome is not None or order.leaves:
+            self._lifecycle.report(order, report)
+            return
+        is_early = order.request is not None and order.request.qty > order.cum_qty
+        cause = Cause(None, FILLED if order.cum_qty >= order.terms.qty else CANCELLED, report)
+        self._lifecycle.apply(order, states.Event.FILLED_EARLY if is_early else states.Event.GONE, cause)
+
+
+def _key(report: VenueReport) -> bytes:
+    if report.event is not _FILL:
+        return b"%b\x01%d\x01%b\x01%d" % (report.exec_id, report.event, report.ref_exec_id, report.last_price)
+    if report.cum_qty is not None:
+        return b"%b\x01%d" % (report.exec_id, report.cum_qty)
+    return b"%b\x01%d@%d\x01%r" % (report.exec_id, report.last_qty, report.last_price, report.leaves)
+
+
+def _average(value: int, qty: int) -> int:
+    return max((value + qty // 2) // qty, 0)
+
+
+def _describe(report: VenueReport) -> str:
+    return f"a fill of {report.last_qty} at {format_price(report.last_price)} (ExecID {printable(report.exec_id)})"

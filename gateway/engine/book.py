@@ -1,0 +1,113 @@
+"""The orders, and the record of what has changed in this step."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from gateway.domain.decision import Decision
+from gateway.domain.order import Fill, Order
+from gateway.engine.broker import Broker
+from gateway.engine.facts import Changes, Controls, Process, RareChanges, is_finished
+from gateway.engine.ports import Archive
+
+T = TypeVar("T")
+Side = tuple[bytes, bool]  # a series, and whether to buy
+
+
+class Book:
+    def __init__(self, archive: Archive, first_id: int) -> None:
+        self._archive = archive
+        self.next_id = first_id
+        self.brokers: dict[str, Broker] = {}
+        self.open: dict[int, Order] = {}
+        self.lingering: dict[int, Order] = {}  # ended for their brokers, but not yet settled with the backend
+        self.fills: dict[int, dict[bytes, Fill]] = {}
+        self.processes: dict[int, Process] = {}
+        self.running: dict[Side, Process] = {}  # those with a member that can still move
+        self.controls = Controls()
+
+        self.touched: dict[int, Order] = {}  # these have yet to be settled
+        self.changed: dict[int, Order] = {}
+        self.new_ids: dict[str, dict[bytes, int]] = {}
+        self.decisions: list[Decision] = []
+        self.new_fills: list[Fill] = []
+        self._rare: RareChanges | None = None
+        self._journalled_id = first_id
+
+    def take_id(self) -> int:
+        self.next_id += 1
+        return self.next_id - 1
+
+    def touch(self, order: Order) -> None:
+        """All that anyone need do after changing an order. The engine settles it before the next event."""
+        self.touched[order.id] = order
+
+    def touch_open(self, orders: Iterable[Order]) -> Iterator[None]:
+        """A job for the backlog. It passes over those that end before it reaches them."""
+        for order in orders:
+            if order.outcome is None:
+                self.touched[order.id] = order
+            yield
+
+    def add(self, order: Order) -> None:
+        self.open[order.id] = self.brokers[order.session].orders[order.id] = self.touched[order.id] = order
+
+    def file_ended(self, order: Order) -> None:
+        if self.open.pop(order.id, None) is not None:
+            del self.brokers[order.session].orders[order.id]
+        if is_finished(order):
+            self.lingering.pop(order.id, None)
+        else:
+            self.lingering[order.id] = order
+
+    def unfinished(self, order_id: int) -> Order | None:
+        return self.open.get(order_id) or self.lingering.get(order_id)
+
+    def all_unfinished(self) -> list[Order]:
+        return [*self.open.values(), *self.lingering.values()]
+
+    def find(self, order_id: int) -> Order | None:
+        """An order that is open, or that ended lately."""
+        order = self.open.get(order_id) or self.lingering.get(order_id) or self.changed.get(order_id)
+        if order is None and (found := self._archive.ended_order(order_id)):
+            order = self.changed[order_id] = found[0]
+            self.fills[order_id] = {fill.key: fill for fill in found[1]}
+        return order
+
+    @property
+    def rare(self) -> RareChanges:
+        """Where to record any other change."""
+        if self._rare is None:
+            self._rare = RareChanges()
+        return self._rare
+
+    def change_controls(self) -> Controls:
+        self.rare.controls = self.controls
+        return self.controls
+
+    def take_changes(self) -> Changes | None:
+        if not (self.changed or self.decisions or self.new_ids or self._rare or self.next_id != self._journalled_id):
+            return None
+        orders = list(self.changed.values())
+        if rare := self._rare:
+            rare.processes, rare.tallies, rare.batches = _once(rare.processes), _once(rare.tallies), _once(rare.batches)
+        changes = Changes(self.next_id, orders, self.new_ids, self.decisions, self._take_fills(orders), self._rare)
+        self.changed.clear()
+        self.new_ids, self.decisions, self._rare, self._journalled_id = {}, [], None, self.next_id
+        return changes
+
+    def _take_fills(self, orders: list[Order]) -> list[Fill]:
+        """An order that has ended is looked up by its latest record, so that record has all of its fills."""
+        if not self.fills:
+            return []
+        fills = [fill for fill in self.new_fills if fill.order_id in self.open]
+        self.new_fills.clear()
+        for order in orders:
+            if order.outcome is not None and order.id in self.fills:
+                fills += self.fills[order.id].values()
+                if is_finished(order):
+                    del self.fills[order.id]
+        return fills
+
+
+def _once(items: list[T]) -> list[T]:
+    return list({id(item): item for item in items}.values()) if len(items) > 1 else items

@@ -1,0 +1,34 @@
+"""Whether a series can trade just now, and on what quote."""
+
+from gateway.domain.errors import Refusal
+from gateway.domain.reasons import Reason
+from gateway.engine.hours import Hours
+from gateway.engine.throttle import Throttle
+from gateway.market.nbbo import Market, Nbbo, SeriesState
+
+
+class Conditions:
+    def __init__(self, hours: Hours, market: Market, throttle: Throttle) -> None:
+        self.hours = hours
+        self.market = market
+        self._throttle = throttle
+
+    def quote(self, symbol: bytes, root: str) -> Nbbo | None:
+        """The NBBO, if the class is open, the backend is up, and the quote can be trusted."""
+        day = self.hours.of(root)
+        if day.opens <= self.hours.now < day.closes and self._throttle.up and not self.market.stale:
+            return self.market.quote(symbol)
+        return None
+
+    def why_not(self, symbol: bytes, root: str) -> Refusal:
+        """For a series that has no `quote`."""
+        hours, market = self.hours, self.market
+        if hours.now and not hours.is_open(root):
+            return Refusal(Reason.MARKET_CLOSED, f"{root} is outside its trading hours")
+        if market.state_of(symbol) is SeriesState.HALTED:
+            return Refusal(Reason.HALTED, f"{symbol.decode()} is halted")
+        if not self._throttle.up:
+            return Refusal(Reason.VENUE_DOWN, "the backend is not connected")
+        if market.stale or not hours.now:
+            return Refusal(Reason.FEED_STALE, market.stale or "the recording has not begun")
+        return Refusal(Reason.NO_MARKET_DATA, f"the feed has not quoted {symbol.decode()} since it opened or resumed")

@@ -1,0 +1,135 @@
+"""The only way to the backend, for first sendings and resends alike.
+
+Whoever asks for a request has checked it already. The gate checks again, by its own arithmetic, so a refusal of a first
+sending is a bug that has been caught.
+"""
+
+from math import inf
+
+from gateway.domain.order import Order, Request
+from gateway.domain.price import DOLLAR, format_nbbo, format_price
+from gateway.domain.series import parse_osi
+from gateway.domain.terms import IMMEDIATE, MARKET_MAKERS, Terms
+from gateway.engine.book import Book
+from gateway.engine.facts import in_scope
+from gateway.engine.hours import ClassDay, Hours
+from gateway.engine.ports import Backend, Step
+from gateway.engine.throttle import Throttle
+from gateway.engine.timers import Timers
+from gateway.market.nbbo import Market, Nbbo
+from gateway.rules.protections import NO_BID_CHEAP_OFFER
+
+
+class Gate:
+    def __init__(
+        self, step: Step, book: Book, hours: Hours, market: Market, timers: Timers, throttle: Throttle, backend: Backend
+    ) -> None:
+        self._step = step
+        self._book = book
+        self._hours = hours
+        self._market = market
+        self._timers = timers
+        self._throttle = throttle
+        self._backend = backend
+        self.withheld: list[tuple[Order, Request]] = []  # these were not resent, and so will have no answer
+
+    def submit(self, order: Order, request: Request) -> str:
+        """Send a new order or a replace whose turn it is. Returns why not, if it must not go."""
+        if objection := self._objection(order, request):
+            return objection
+        order.revision = request.revision = order.revision + 1
+        request.sent_at = self._step.now
+        self._throttle.spend()
+        self._backend.submit(order, request)
+        return ""
+
+    def cancel(self, order: Order, name: bytes) -> None:
+        order.revision += 1
+        self._throttle.spend()
+        self._backend.cancel(order, name)
+
+    def query(self, order: Order, name: bytes) -> None:
+        self._throttle.spend()
+        self._backend.query(order, name)
+
+    def may_resend(self, order_id: int, revision: int, adds_risk: bool) -> bool:
+        """Whether a request that the backend asks for again may go. One that may not is gap-filled."""
+        order = self._book.unfinished(order_id)
+        if order is None:
+            return False
+        request = order.request
+        if adds_risk and (request is None or request.revision != revision or order.outcome is not None):
+            return False
+        passes = self._throttle.has_rate
+        if adds_risk and request is not None:
+            is_fresh = 0 <= self._step.now - request.sent_at < self._timers.answers.length
+            passes = (
+                passes
+                and is_fresh
+                and not request.withheld
+                and order.inquiry is None
+                and not self._objection(order, request)
+            )
+            if not passes:
+                self.withheld.append((order, request))
+        if passes:
+            self._throttle.spend()
+        return passes
+
+    def _objection(self, order: Order, request: Request) -> str:
+        controls, now = self._book.controls, self._hours.now
+        terms = order.terms if request.replacement is None else request.replacement.terms
+        if order.cancellation is not None or order.outcome is not None or order.expires_at <= now:
+            return "the order is being cancelled"
+        if controls.kills and any(in_scope(order, *kill) for kill in controls.kills):
+            return "a kill switch is on"
+        if controls.sweeps and any(sweep.covers(order) for sweep in controls.sweeps):
+            return "a mass cancel covers the order"
+        day, nbbo = self._hours.of(terms.root), self._market.quote(terms.symbol)
+        if nbbo is None or self._market.stale or not day.opens <= now < day.closes:
+            return "the series cannot trade"
+        if not order.cum_qty < request.qty <= terms.qty:
+            return f"the quantity {request.qty} is not the order's"
+
+        price, limit, bid, ask = request.price, terms.limit, nbbo.bid, nbbo.ask
+        if price <= 0 or (limit is not None and (price > limit if terms.buy else price < limit)):
+            return f"{format_price(price)} is beyond the order's limit"
+        if terms.buy and limit is None and (series := parse_osi(terms.symbol)).is_put and price >= series.strike:
+            return f"{format_price(price)} is not below the put's strike"
+        if bid is not None and ask is not None and (price <= bid <= ask if terms.buy else price >= ask >= bid):
+            return ""  # it does not even better the quote
+        if terms.iso or terms.bulk or (price if terms.buy else -price) <= self._bound(order, terms, nbbo, day):
+            return ""
+        return f"{format_price(price)} is beyond the protected price, NBBO {format_nbbo(bid, ask)}"
+
+    def _bound(self, order: Order, terms: Terms, nbbo: Nbbo, day: ClassDay) -> float:
+        """The furthest that the quote, or what the backend has confirmed, can justify. It is negated for a sell."""
+        sign, rounding = 1 if terms.buy else -1, day.rules.ticks.upper - 1
+        bounds = [_bound_by_quote(terms, nbbo, day, self._hours.now)]
+        if order.asked_price is not None:
+            bounds.append(sign * order.asked_price)
+        if (process := self._book.processes.get(order.process)) and process.shown is not None:
+            bounds.append(sign * process.shown + process.buffer + rounding)
+        if (process := self._book.running.get((terms.symbol, terms.buy))) and process.shown is not None:
+            bounds.append(sign * process.shown)
+        return max(bounds)
+
+
+def _bound_by_quote(terms: Terms, nbbo: Nbbo, day: ClassDay, now: int) -> float:
+    """Rule 21.17(a), loosely: never tighter than the protections, and worked out without them."""
+    rules, wide_market, sign = day.rules, day.rules.wide_market, 1 if terms.buy else -1
+    bid, ask, far = nbbo.bid or 0, nbbo.ask, nbbo.ask if terms.buy else nbbo.bid
+    if terms.limit is None and not terms.buy and far is None and ask is not None and ask <= NO_BID_CHEAP_OFFER:
+        return inf
+    is_excluded = terms.tif in IMMEDIATE or terms.capacity in MARKET_MAKERS
+    if wide_market.enabled and now < day.wide_market_ends and not is_excluded:
+        if ask is None:
+            benchmark = bid + wide_market.benchmark_buffer.at(bid)
+            return max(benchmark, rules.ticks.minimum) if terms.buy else -benchmark
+        if ask - bid >= wide_market.width.at(bid):
+            near = bid if terms.buy else ask
+            reach = max(wide_market.benchmark_buffer.at(near), (ask - bid) * wide_market.eligibility // DOLLAR)
+            return max(sign * near + reach, rules.ticks.minimum if terms.buy else -inf)
+    if far is None:
+        return -inf if terms.limit is None else inf
+    return sign * far + rules.drill_through.buffer.at(far) + rules.ticks.upper - 1

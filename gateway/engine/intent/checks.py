@@ -1,0 +1,167 @@
+"""Every check on an order, in order."""
+
+import logging
+from typing import Final
+
+from msgspec import Struct
+
+from gateway.domain.decision import ARRIVAL, REPLACE
+from gateway.domain.errors import Refusal
+from gateway.domain.order import UNPRICED, Order
+from gateway.domain.price import format_nbbo, format_price
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.series import Series
+from gateway.domain.terms import DAY_ORDER, Terms
+from gateway.engine.book import Book
+from gateway.engine.conditions import Conditions
+from gateway.engine.decisions import Decisions
+from gateway.engine.exposure import Exposure
+from gateway.engine.facts import describe_kill, in_scope
+from gateway.engine.hours import ClassDay
+from gateway.engine.throttle import Throttle
+from gateway.market.nbbo import Nbbo
+from gateway.rules.limits import check_terms
+from gateway.rules.protections import UNCHANGED, Running, Verdict, check_buy_put, protect
+
+_log: Final = logging.getLogger("gateway")
+
+
+class Election(Struct, gc=False, frozen=True):
+    """The event that elected a stop. All that it elected are priced on its quote, if that can be traded on."""
+
+    nbbo: Nbbo | None
+    figures: dict[str, int]
+
+
+class Checks:
+    def __init__(
+        self, book: Book, conditions: Conditions, exposure: Exposure, throttle: Throttle, decisions: Decisions
+    ) -> None:
+        self._book = book
+        self._conditions = conditions
+        self._hours = conditions.hours
+        self._exposure = exposure
+        self._throttle = throttle
+        self._decisions = decisions
+        self.listed: frozenset[bytes] | None = None  # None: any series may exist
+
+    def approve(
+        self,
+        order: Order,
+        terms: Terms,
+        series: Series,
+        occasion: str,
+        election: Election | None = None,
+        held: bool = False,
+    ) -> Verdict:
+        """Where the order may work on `terms`, or a Refusal. Either way the decision is recorded.
+
+        `held`: it is a stop that has not been elected, so no price is chosen for it yet.
+        """
+        nbbo = None
+        try:
+            nbbo = self._conditions.quote(terms.symbol, terms.root)
+            if election is not None and nbbo is not None:
+                nbbo = election.nbbo or nbbo
+            verdict = self._run(order, terms, series, occasion, nbbo, held)
+        except Refusal as refusal:
+            refusal.figures = (election.figures if election else {}) | (refusal.figures or {})
+            self._decisions.record_refusal(order, terms, occasion, refusal, nbbo)
+            raise
+        except Exception as error:
+            _log.exception("a check failed to run")
+            failure = Refusal(Reason.INTERNAL_ERROR, f"a check failed to run ({type(error).__name__})")
+            self._decisions.record_refusal(order, terms, occasion, failure)
+            raise failure from error
+        figures = verdict.figures if election is None else election.figures | (verdict.figures or {})
+        price = None if held else verdict.price
+        decision = self._decisions.record(order, terms, occasion, verdict.code, price, figures, nbbo)
+        decision.excluded = verdict.excluded
+        return verdict
+
+    def notice(self, code: Reason, price: int, symbol: bytes) -> Notice | None:
+        """The restatement that a working price calls for."""
+        if code is UNCHANGED:
+            return None
+        nbbo = self._conditions.market.quote(symbol) or Nbbo()
+        return Notice.of(code, f"working at {format_price(price)}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}")
+
+    def _run(self, order: Order, terms: Terms, series: Series, occasion: str, nbbo: Nbbo | None, held: bool) -> Verdict:
+        book, exposure, day = self._book, self._exposure, self._hours.of(terms.root)
+        is_new = occasion is ARRIVAL
+        for scope, name in book.controls.kills:
+            if in_scope(order, scope, name):
+                raise Refusal(Reason.KILL_SWITCH, describe_kill(scope, name))
+        if day.refusal is not None:
+            raise Refusal(*day.refusal)
+        if is_new or occasion is REPLACE:
+            self._check_request(order, terms, series, day, is_new)
+        usages = exposure.usages(order.firm, terms.account)
+        for usage in usages:
+            check_terms(usage, terms)
+        if nbbo is None:
+            raise self._conditions.why_not(terms.symbol, terms.root)
+        if is_new:
+            order.expires_at = day.closes if terms.tif is DAY_ORDER else self._hours.expiry(terms, series, day)
+            if self._throttle.waiting:
+                self._throttle.check_room()
+
+        if held and terms.stop is not None:
+            if terms.buy and series.is_put and terms.limit is not None:
+                check_buy_put(terms.limit, series)
+            verdict = Verdict(
+                Reason.STOP_HELD, terms.stop if terms.limit is None else terms.limit, 0, {"stop": terms.stop}
+            )
+        elif occasion is REPLACE and order.asked_price is not None and only_reduces(order, terms):
+            verdict = Verdict(UNCHANGED, order.asked_price, 0, {"kept": order.asked_price})
+        else:
+            elected = order.terms.stop is not None
+            running = self._running(order, elected) if book.processes else None
+            verdict = protect(terms, series, nbbo, day.rules, self._hours.now < day.wide_market_ends, running, elected)
+        exposure.check(order, terms, verdict.price, is_new)
+        if is_new and (usages[0].limits.duplicate_orders or usages[-1].limits.duplicate_orders) and not terms.bulk:
+            exposure.check_duplicate(usages, terms)
+        return verdict
+
+    def _running(self, order: Order, elected: bool) -> Running | None:
+        book, terms = self._book, order.terms
+        own = book.processes.get(order.process) if order.pricing is not UNPRICED else None
+        process = book.running.get((terms.symbol, terms.buy)) or own
+        if process is None or not self._hours.lasts(process.day, terms.root):
+            return None
+        shown = process.shown
+        return Running(process.price if shown is None else shown, shown is not None, elected or own is not None)
+
+    def _check_request(self, order: Order, terms: Terms, series: Series, day: ClassDay, is_new: bool) -> None:
+        broker = self._book.brokers[order.session]
+        rights, rules, hours = broker.rights, day.rules, self._hours
+        if terms.capacity not in rights.capacities and not terms.bulk:
+            raise Refusal(Reason.NOT_ENTITLED, f"{broker.name} may not use capacity {terms.capacity}")
+        if (terms.iso and not rights.iso) or (terms.bulk and not rights.bulk):
+            raise Refusal(Reason.NOT_ENTITLED, f"{broker.name} may not send {'ISOs' if terms.iso else 'bulk messages'}")
+        if is_new and len(broker.orders) >= rights.max_open_orders:
+            detail = f"{broker.name} is at its max_open_orders of {rights.max_open_orders}"
+            raise Refusal(
+                Reason.MAX_OPEN_ORDERS, detail, {"limit": rights.max_open_orders, "amount": len(broker.orders) + 1}
+            )
+        if self.listed is not None and terms.symbol not in self.listed:
+            raise Refusal(Reason.UNKNOWN_SERIES, f"{series} is not listed")
+        # A rig that ignores the calendar may trade any series that its feed quotes.
+        if series.expiry < hours.today and not (
+            hours.calendar.always_open and terms.symbol in self._conditions.market.series
+        ):
+            raise Refusal(Reason.SERIES_EXPIRED, f"{series} has expired")
+        for price in (terms.limit, terms.stop):
+            if price is None:
+                continue
+            if price % rules.ticks.upper and price % rules.ticks.size_at(price):
+                tick = format_price(rules.ticks.size_at(price))
+                raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is not a multiple of the tick {tick}")
+            if price > rules.max_price:
+                raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is above {format_price(rules.max_price)}")
+
+
+def only_reduces(order: Order, terms: Terms) -> bool:
+    """Such a replace risks nothing new, so the order keeps its price. A quote is always checked afresh."""
+    old = order.terms
+    return terms.limit == old.limit and terms.qty <= old.qty and not terms.bulk

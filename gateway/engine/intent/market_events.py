@@ -1,0 +1,71 @@
+"""Which orders a change in the market concerns: held stops, drill-throughs, and orders that wait for a quote."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+
+from gateway.domain.series import parse_osi
+from gateway.domain.update import Update
+from gateway.engine.backlog import Backlog
+from gateway.engine.book import Book
+from gateway.engine.conditions import Conditions
+from gateway.engine.intent.drills import Drills
+from gateway.engine.intent.review import Review
+from gateway.engine.intent.stops import Stops
+
+
+class MarketEvents:
+    def __init__(
+        self, book: Book, conditions: Conditions, backlog: Backlog, stops: Stops, drills: Drills, review: Review
+    ) -> None:
+        self._book = book
+        self._conditions = conditions
+        self._backlog = backlog
+        self._stops = stops
+        self._drills = drills
+        self._awaiting_quote = review.awaiting_quote
+
+    @property
+    def anything_waits(self) -> bool:
+        return bool(self._stops.series or self._book.running or self._awaiting_quote)
+
+    def concerns(self, updates: Sequence[Update]) -> list[Update]:
+        """The updates of series in which an order is waiting."""
+        stops, running, awaiting = self._stops.series, self._book.running, self._awaiting_quote
+        relevant = []
+        for update in updates:
+            symbol = update.symbol
+            if symbol in stops or symbol in awaiting or (symbol, True) in running or (symbol, False) in running:
+                relevant.append(update)
+        return relevant
+
+    def on_updates(self, updates: Sequence[Update]) -> None:
+        """Call once the whole event is in the cache."""
+        trades: dict[bytes, list[int]] = {}
+        for update in self.concerns(updates):
+            prices = trades.setdefault(update.symbol, [])
+            if update.last and update.elects and self._conditions.market.is_last_sale(update):
+                prices.append(update.last)
+        for symbol, prices in trades.items():
+            self._review(symbol, prices)
+
+    def review_all(self) -> None:
+        """Call when the feed, the backend, a halt or the calendar has changed."""
+        symbols = [*(symbol for symbol, _ in self._book.running), *self._awaiting_quote, *self._stops.series]
+        if symbols:
+            self._backlog.add(self._review_each(dict.fromkeys(symbols)))
+
+    def _review_each(self, symbols: Iterable[bytes]) -> Iterator[None]:
+        for symbol in symbols:
+            self._review(symbol, [])
+            yield
+
+    def _review(self, symbol: bytes, trades: list[int]) -> None:
+        for buy in (True, False):
+            if process := self._book.running.get((symbol, buy)):
+                self._drills.review(self._drills.by_id[process.id])
+        if symbol in self._awaiting_quote:
+            nbbo = self._conditions.quote(symbol, parse_osi(symbol).root)
+            if nbbo is not None and not nbbo.is_crossed:
+                orders = sorted(self._awaiting_quote.pop(symbol).values(), key=attrgetter("place"))
+                self._backlog.add(self._book.touch_open(orders))
+        self._stops.elect(symbol, trades)

@@ -1,0 +1,226 @@
+"""The look that every touched order gets before it is settled. It ends in the request that the order needs, if any."""
+
+from msgspec.structs import replace
+
+from gateway.domain.decision import ELECTION, RECHECK, REPLACE
+from gateway.domain.errors import Refusal
+from gateway.domain.order import FIXED, HELD, STEPPING, UNPRICED, UNSENT, Order, Replacement, Request
+from gateway.domain.reasons import Reason
+from gateway.domain.report import Kind, Report
+from gateway.domain.series import parse_osi
+from gateway.domain.terms import Terms
+from gateway.engine.book import Book
+from gateway.engine.conditions import Conditions
+from gateway.engine.decisions import Decisions
+from gateway.engine.intent.checks import Checks, Election, only_reduces
+from gateway.engine.intent.drills import Drills
+from gateway.engine.intent.expiry import Expiries
+from gateway.engine.intent.stops import Stops
+from gateway.engine.intent.sweeps import Sweeps
+from gateway.engine.lifecycle import Lifecycle
+from gateway.engine.states import AFTER_SUBMIT, Event
+from gateway.engine.throttle import Throttle
+from gateway.engine.timers import Timers
+from gateway.market.nbbo import Nbbo
+from gateway.rules.protections import UNCHANGED, Verdict, beyond, first_price
+
+
+class Review:
+    def __init__(
+        self,
+        book: Book,
+        conditions: Conditions,
+        timers: Timers,
+        throttle: Throttle,
+        decisions: Decisions,
+        lifecycle: Lifecycle,
+        checks: Checks,
+        sweeps: Sweeps,
+        expiries: Expiries,
+        stops: Stops,
+        drills: Drills,
+    ) -> None:
+        self._book = book
+        self._conditions = conditions
+        self._hours = conditions.hours
+        self._timers = timers
+        self._throttle = throttle
+        self._decisions = decisions
+        self._lifecycle = lifecycle
+        self._checks = checks
+        self._sweeps = sweeps
+        self._expiries = expiries
+        self._stops = stops
+        self._drills = drills
+        self.awaiting_quote: dict[bytes, dict[int, Order]] = {}  # by series
+
+    def work(self, order: Order, verdict: Verdict) -> None:
+        """Give an order the price that it has been approved at."""
+        order.target = verdict.price
+        if verdict.code is not UNCHANGED:
+            order.notice = self._checks.notice(verdict.code, verdict.price, order.terms.symbol)
+            order.pricing, order.buffer = STEPPING if verdict.buffer else FIXED, verdict.buffer
+
+    def review(self, order: Order) -> Request | None:
+        if order.outcome is None and (self._book.controls.sweeps or order.expires_at <= self._hours.now):
+            self._sweeps.update(order)
+        if order.terms.stop is not None:
+            self._review_stop(order)
+        if order.pricing is not FIXED or order.process:
+            self._review_price(order)
+        if order.outcome is not None:
+            self._expiries.remove(order)
+            if self.awaiting_quote:
+                self._stop_awaiting(order)
+        elif order.cancellation is None and order.state in AFTER_SUBMIT:
+            if order.wanted is not None and order.live:
+                return self._replace(order, order.wanted) if self._take_turn(order) else None
+            if order.target != order.asked_price and order.pricing is not UNPRICED:
+                return self._reprice(order)
+        return None
+
+    # What the order's price should be
+
+    def _review_stop(self, order: Order) -> None:
+        if order.wanted is not None and self._stops.is_held(order):
+            self._replace_held(order, order.wanted)
+        election = self._stops.update(order)
+        if election is None or order.state is not HELD:
+            return
+        self._lifecycle.apply(order, Event.ELECTED)
+        order.pricing = UNPRICED
+        if not self._price(order, ELECTION, election):  # the election stands, and it is priced when it can be sent
+            self._decisions.record(order, order.terms, ELECTION, Reason.STOP_ELECTED, None, election.figures)
+
+    def _review_price(self, order: Order) -> None:
+        self._drills.update(order)
+        if order.pricing is UNPRICED and order.outcome is None and order.cancellation is None:
+            is_elected = order.terms.stop is not None and not order.revision
+            if self._price(order, ELECTION if is_elected else RECHECK, None):
+                self._drills.update(order)
+
+    def _price(self, order: Order, occasion: str, election: Election | None) -> bool:
+        """Check an unpriced order afresh. False if there is no quote to check it against."""
+        terms = order.terms
+        nbbo = self._conditions.quote(terms.symbol, terms.root)
+        if nbbo is None or (nbbo.is_crossed and order.acknowledged and not (election and election.nbbo)):
+            self._cannot_go(order)
+            return False
+        try:
+            verdict = self._checks.approve(order, terms, parse_osi(terms.symbol), occasion, election)
+        except Refusal as refusal:
+            self._lifecycle.give_up(order, refusal, occasion="")
+            return True
+        plain = Reason.STOP_ELECTED if occasion is ELECTION else Reason.DRILL_THROUGH if order.live else UNCHANGED
+        order.pricing, order.notice = FIXED, self._checks.notice(plain, verdict.price, terms.symbol)
+        self.work(order, verdict)
+        return True
+
+    def _stop_awaiting(self, order: Order) -> None:
+        orders = self.awaiting_quote.get(order.terms.symbol)
+        if orders is not None and orders.pop(order.id, None) is not None and not orders:
+            del self.awaiting_quote[order.terms.symbol]
+
+    # Its next request
+
+    def _take_turn(self, order: Order) -> bool:
+        if order.inquiry is not None and order.id not in self._timers.statuses.began:
+            return False  # its status request goes first, and then it comes up again
+        return self._throttle.take_turn(order, self._throttle.waiting)
+
+    def _reprice(self, order: Order) -> Request | None:
+        """The new order, or the replace, that takes an order to its target."""
+        throttle = self._throttle
+        if order.live:
+            if self._timers.is_paused(order.id) or not self._take_turn(order) or not self._may_still_go(order):
+                return None
+        elif not throttle.up:
+            self._cannot_go(order)
+            return None
+        elif not throttle.take_turn(order, throttle.waiting) or (order.counted and not self._may_still_go(order)):
+            return None
+        assert order.target is not None
+        request, order.notice = Request(order.target, order.terms.qty - order.forfeited, order.notice), None
+        return request
+
+    def _may_still_go(self, order: Order) -> bool:
+        """For a price that was chosen earlier. It goes only if the market would allow it now."""
+        terms = order.terms
+        nbbo = self._conditions.quote(terms.symbol, terms.root)
+        if nbbo is None:
+            self._cannot_go(order)
+            return False
+        allowed = self._allowed(order, nbbo)
+        if self._is_justified(order, allowed):
+            return True
+        if not self._drills.fall_back(order, allowed):
+            order.pricing = UNPRICED
+            self._review_price(order)
+        is_wanted = order.outcome is None and order.cancellation is None and order.pricing is not UNPRICED
+        return is_wanted and order.target != order.asked_price
+
+    def _allowed(self, order: Order, nbbo: Nbbo) -> int | None:
+        """Where a new order on the same terms could work."""
+        terms, day = order.terms, self._hours.of(order.terms.root)
+        if order.live and nbbo.is_crossed:
+            return None  # a crossed quote moves nothing
+        verdict = first_price(terms, parse_osi(terms.symbol), nbbo, day.rules, self._hours.now < day.wide_market_ends)
+        return None if verdict is None else verdict.price
+
+    def _is_justified(self, order: Order, allowed: int | None) -> bool:
+        target = order.target
+        assert target is not None
+        is_within = (
+            not beyond(order.terms.buy, target, price) for price in (allowed, order.asked_price) if price is not None
+        )
+        return any(is_within) or self._drills.is_justified(order, target)
+
+    def _cannot_go(self, order: Order) -> None:
+        """Its series cannot trade. An order whose broker has yet to hear of it is rejected, and any other waits."""
+        terms = order.terms
+        if order.state is UNSENT and not order.acknowledged:
+            why = self._conditions.why_not(terms.symbol, terms.root)
+            self._lifecycle.give_up(order, Refusal(why.reason, f"{why.detail}, and the order had not yet been sent"))
+            return
+        if order.state is UNSENT:
+            order.pricing, order.target, order.notice = UNPRICED, None, None
+            self._drills.update(order)
+        self.awaiting_quote.setdefault(terms.symbol, {})[order.id] = order
+
+    def _replace(self, order: Order, wanted: Terms) -> Request | None:
+        """A broker's replace is checked as it goes, so that its price fits the market it will meet."""
+        lifecycle, old, done = self._lifecycle, order.terms, order.cum_qty + order.forfeited
+        order.wanted = None
+        terms = replace(wanted, qty=wanted.quote_size + done) if wanted.bulk else wanted
+        try:
+            if terms.qty <= done:
+                refusal = Refusal(Reason.INVALID_QTY, f"{terms.qty} is not above the {done} already done")
+                self._decisions.record_refusal(order, terms, REPLACE, refusal)
+                raise refusal
+            verdict = self._checks.approve(order, terms, parse_osi(terms.symbol), REPLACE)
+        except Refusal as refusal:
+            lifecycle.refuse_replace(order, wanted, refusal.notice)
+            self._book.touch(order)
+            return None
+        replacement = Replacement(terms, STEPPING if verdict.buffer else FIXED, verdict.buffer)
+        if only_reduces(order, terms):
+            replacement.pricing, replacement.buffer = order.pricing, order.buffer
+            if order.pricing is FIXED and order.target != order.asked_price:
+                replacement.pricing = UNPRICED  # it was on its way to another price
+        notice = self._checks.notice(verdict.code, verdict.price, terms.symbol)
+        known_to_backend = (order.asked_price, old.qty, old.closing, old.custom)
+        if (verdict.price, terms.qty, terms.closing, terms.custom) != known_to_backend:
+            return Request(verdict.price, terms.qty - order.forfeited, notice, replacement)
+        lifecycle.adopt(order, replacement, verdict.price)
+        if notice is not None:
+            lifecycle.report(order, Report(Kind.REPRICED, notice))
+        return None
+
+    def _replace_held(self, order: Order, terms: Terms) -> None:
+        order.wanted = None
+        try:
+            self._checks.approve(order, terms, parse_osi(terms.symbol), REPLACE, held=True)
+        except Refusal as refusal:
+            self._lifecycle.refuse_replace(order, terms, refusal.notice)
+        else:
+            self._lifecycle.adopt(order, Replacement(terms), None)

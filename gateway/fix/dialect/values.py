@@ -1,0 +1,15 @@
+"""How FIX spells the values that the rest of the gateway has names for."""
+
+from typing import Final
+
+from gateway.domain.order import CANCELLED, EXPIRED, FILLED, REJECTED
+from gateway.domain.terms import DAY_ORDER, FOK, GTC, GTD, IOC
+
+BUY: Final = b"1"
+SELL: Final = b"2"
+IS_BUY: Final = {BUY: True, SELL: False}
+TIME_IN_FORCE: Final = {DAY_ORDER: b"0", GTC: b"1", IOC: b"3", FOK: b"4", GTD: b"6"}
+TIMES_IN_FORCE: Final = {spelling: tif for tif, spelling in TIME_IN_FORCE.items()}
+OPEN_CLOSE: Final = {None: b"", False: b"O", True: b"C"}
+IS_CLOSING: Final = {spelling: closing for closing, spelling in OPEN_CLOSE.items()}
+ORD_STATUS: Final = {FILLED: b"2", CANCELLED: b"4", REJECTED: b"8", EXPIRED: b"C"}  # each is an ExecType too
