@@ -1,6 +1,7 @@
 """A broker that trades at random, and checks each report against the ones before it."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from tests.simulator.market import SERIES
 from tests.simulator.peer import Peer, dollars, units
@@ -8,11 +9,13 @@ from tests.simulator.peer import Peer, dollars, units
 ENDINGS = "248C"
 
 
-@dataclass
+@dataclass(eq=False)
 class View:
     """One order as its broker knows it."""
 
     terms: dict
+    sent_at: int = 0
+    ended_at: float = inf
     order_id: str = ""
     acknowledgements: int = 0
     ended: str = ""
@@ -20,6 +23,18 @@ class View:
     busted: int = 0
     fills: dict = field(default_factory=dict)  # ExecID: (qty, millionths)
     limits: list = field(default_factory=list)  # of the order and of each replace that was asked for
+    stops: list = field(default_factory=list)  # likewise
+    limit_in_force: int = 0  # which of them was last confirmed
+    restated: bool = False
+    cancel_asked: bool = False
+    # Kept by the checks of the promises.
+    cancel_taken: bool = False
+    electable: bool = False
+    route: object = field(default=None, repr=False)
+
+    @property
+    def limits_in_play(self):
+        return self.limits[self.limit_in_force :]
 
     @property
     def traded(self):
@@ -33,17 +48,25 @@ class Broker(Peer):
         self.cancel_on_disconnect = self.random.choice(["none", "none", "day", "all"])
         self.orders = []
         self.todays_orders = []  # a ClOrdID is only remembered for the day
+        self.stops = []
+        self.quoted = set()  # each series and price, negated for an offer
         self.by_id = {}
         self.quote_orders = {}  # by OrderID: heard of only if they trade or are cancelled unasked
         self.requests = {}
         self.unanswered = {}
         self.exec_ids = set()
+        self._limit_numbers = {}
         self._serial = 0
 
     def act(self):
         choice = self.random.random()
         recent = [view for view in self.orders[-8:] if not view.ended or self.random.random() < 0.1]
-        if choice < 0.5 or not recent:
+        if self.world.manners.now("bursts", 0.03):
+            self.burst()
+        elif recent and self.world.manners.now("replaces eagerly", 0.3):
+            view = self.random.choice(recent)
+            self._change("G", view, {38: max(view.terms[38] + self.random.choice([-2, -1, 1, 5]), 1)})
+        elif choice < 0.5 or not recent:
             self._new_order()
         elif choice < 0.65:
             self._change("F", self.random.choice(recent), {})
@@ -54,6 +77,10 @@ class Broker(Peer):
             self.send("D", {97: "Y"} | self.random.choice(self.todays_orders))
         else:
             self._quote()
+
+    def burst(self):
+        for _ in range(self.random.randint(5, 20)):
+            self._new_order()
 
     def _name(self):
         self._serial += 1
@@ -75,8 +102,12 @@ class Broker(Peer):
         symbol, side, has_stop = random.choice(list(SERIES)), random.choice([1, 2]), random.random() < 0.2
         terms = {11: self._name(), 55: symbol, 54: side} | self._prices(symbol, side, has_stop)
         terms |= {59: random.choice("0001" if has_stop else "00011134"), 47: random.choice("CCCFM")}
-        terms |= {1: random.choice(["SMALL", None]), 18: "f" if terms[40] == 2 and random.random() < 0.1 else None}
-        view = self.by_id[terms[11]] = View(terms, limits=[terms[44]])
+        terms |= {18: "f" if terms[40] == 2 and random.random() < 0.1 else None}
+        # Both fields reach the backend, where they tell the checks which order a request is for.
+        terms |= random.choice([{1: "SMALL", 1462: terms[11]}, {1: terms[11]}])
+        view = View(terms, self.world.clock.now, limits=[terms[44]], stops=[terms[99]] * has_stop)
+        self.by_id[terms[11]] = view
+        self.stops += [view] * has_stop
         self.orders.append(view)
         self.todays_orders.append(terms)
         self.unanswered[terms[11]] = self.requests[terms[11]] = terms
@@ -86,7 +117,11 @@ class Broker(Peer):
         request = view.terms | prices | {11: self._name(), 41: view.terms[11]}
         self.by_id[request[11]] = view
         self.unanswered[request[11]] = self.requests[request[11]] = request
-        view.limits += [request[44]] * (kind == "G")
+        view.cancel_asked |= kind == "F"
+        if kind == "G":
+            self._limit_numbers[request[11]] = len(view.limits)
+            view.limits.append(request[44])
+            view.stops += [request[99]] * bool(request[99])
         self.send(kind, request)
 
     def _quote(self):
@@ -96,9 +131,10 @@ class Broker(Peer):
             self.send("Z", {117: name, 298: 4})
             return
         symbols = random.sample(list(SERIES), random.randint(1, 2))
-        fields = [(117, name), (296, 1), (302, "S"), (295, len(symbols))]
+        fields = [(117, name), (1, self.name), (296, 1), (302, "S"), (295, len(symbols))]
         for number, symbol in enumerate(symbols):
             middle = max(self.world.feed.values[symbol] + random.randint(-20, 20), 12)
+            self.quoted |= {(symbol, middle - 10), (symbol, -middle - 10)}
             fields += [
                 (299, f"Q{name}.{number}"),
                 (55, symbol),
@@ -117,23 +153,26 @@ class Broker(Peer):
             self._on_report(fields)
 
     def _on_report(self, fields):
-        name, exec_type = (
-            fields[11],
-            {"1": "H"}.get(fields.get(20)) or {"1": "F", "2": "F"}.get(fields[150], fields[150]),
-        )
+        name, exec_type = fields[11], {"1": "F", "2": "F"}.get(fields[150], fields[150])
+        exec_type = {"1": "H", "2": "G"}.get(fields.get(20), exec_type)
         assert fields[17] not in self.exec_ids, f"ExecID used twice: {fields}"
         self.exec_ids.add(fields[17])
         is_quote = name.startswith("Q")
         view = self.quote_orders.setdefault(fields[37], View({})) if is_quote else self.by_id[name]
         view.order_id = view.order_id or fields[37]
         assert fields[37] == view.order_id, f"one order has two OrderIDs: {fields}"
-        assert not view.ended or exec_type == "H", f"a report after the terminal one: {fields}"
+        late_trades = "H" if self.world.is_orderly else "FGH"
+        assert not view.ended or exec_type in late_trades, f"a report after the terminal one: {fields}"
         if not is_quote:
             self._follow_chain(view, name, exec_type, fields)
         if exec_type == "F":
             view.fills[fields[17]] = (int(fields[32]), units(fields[31]))
         elif exec_type == "H":
             view.busted += view.fills.pop(fields[19])[0]
+        elif exec_type == "G":
+            del view.fills[fields[19]]
+            view.fills[fields[17]] = (int(fields[32]), units(fields[31]))
+        view.restated |= exec_type == "D"
         qty, value = view.traded
         assert int(fields[14]) == qty and abs(units(fields[6]) * qty - value) <= qty, (
             f"CumQty or AvgPx is off: {fields}"
@@ -141,16 +180,19 @@ class Broker(Peer):
         view.leaves = int(fields[151])
         if fields[39] in ENDINGS:
             assert view.leaves == 0, fields
-            view.ended = fields[39]
+            view.ended, view.ended_at = fields[39], min(view.ended_at, self.world.clock.now)
         else:
-            assert qty + view.leaves + view.busted == int(fields[38]), f"quantity is not conserved: {fields}"
+            assert not view.ended, f"an order came back to life: {fields}"
+            assert 0 < view.leaves <= int(fields[38]) - qty, f"quantity is not conserved: {fields}"
+            accounted = qty + view.leaves + view.busted >= int(fields[38])
+            assert accounted or not self.world.is_orderly, f"quantity is not conserved: {fields}"
 
     def _follow_chain(self, view, name, exec_type, fields):
         request = self.unanswered.get(name)
         if exec_type == "0":
             view.acknowledgements += 1
             assert view.acknowledgements == 1, f"acknowledged twice: {fields}"
-        elif exec_type in "FD5":
+        elif exec_type in "FD5" and not view.ended:
             assert view.acknowledgements, f"not acknowledged yet: {fields}"
         if 41 in fields:
             assert request and fields[41] == view.terms[11], f"the ClOrdID chain is broken: {fields}"
@@ -158,9 +200,9 @@ class Broker(Peer):
             assert name == view.terms[11], f"not under the order's latest ClOrdID: {fields}"
         if exec_type != "6":
             self.unanswered.pop(name, None)
-        if exec_type == "4" and not view.acknowledgements:  # cancelled while it still waited for the backend's rate
+        if exec_type in "4C" and not view.acknowledgements:  # it ended before the backend was known to have it
             self.unanswered.pop(view.terms[11], None)
         if exec_type == "5":
-            view.terms = request | {41: None}
+            view.terms, view.limit_in_force = request | {41: None}, self._limit_numbers[name]
         if fields[37] != "NONE":
             assert (fields.get(44), int(fields[38])) == (view.terms[44], view.terms[38]), f"the terms changed: {fields}"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from gateway.store.recovery import RECORDS
+from gateway.store import format2
 from gateway.store.segment import Scan, list_segments
 from tests.simulator.peer import units
 from tests.simulator.protection_model import ProtectionModel
@@ -10,25 +10,25 @@ from tests.simulator.protection_model import ProtectionModel
 
 def worst_case(order):
     """The notional and the contracts that an open order could still trade, whichever way its request is answered."""
-    done = order.cum_qty + order.forfeited
-    prices = [order.terms.limit, order.target, order.price, 0 if order.replacement else order.pending_price]
-    outcomes = [(order.terms.qty - done, max(prices) or order.terms.stop)]
-    if order.replacement:
-        outcomes.append(
-            (order.replacement.terms.qty - done, max(order.replacement.terms.limit, order.replacement.price))
-        )
+    done, request = order.cum_qty + order.forfeited, order.request
+    change = request and request.replacement
+    prices = [order.terms.limit, order.target, order.price, request.price if request and not change else None]
+    outcomes = [(order.terms.qty - done, max(filter(None, prices), default=order.terms.stop or 0))]
+    if change:
+        outcomes.append((change.terms.qty - done, max(change.terms.limit or 0, request.price)))
     return max(qty * price * 100 for qty, price in outcomes), max(qty for qty, _ in outcomes)
 
 
 class ExposureCheck:
     """Exposure equals what the open orders imply, and nothing that adds to it leaves it over a limit."""
 
-    def __init__(self):
+    def __init__(self, may_be_amended):
+        self._may_be_amended = may_be_amended  # the backend can then add to exposure unasked
         self._before = {}
 
     def __call__(self, engine, record):
         implied = Counter()
-        for order in engine.ledger.open.values():
+        for order in engine.book.open.values():
             notional, qty = worst_case(order)
             for account in {"", order.terms.account.decode()}:
                 implied[order.firm, account, "notional"] += notional
@@ -50,9 +50,11 @@ class ExposureCheck:
                 if not record.engine.fills:
                     amounts[root, "long"] = (position.net + position.buying, limits.max_net_contracts.get("default"))
                     amounts[root, "short"] = (position.selling - position.net, limits.max_net_contracts.get("default"))
-            before = {} if record.engine.opens_day else self._before.get(key, {})  # net contracts start again
+            before = (
+                {} if record.engine.rare and record.engine.rare.opens_day else self._before.get(key, {})
+            )  # net contracts start again
             for name, (amount, limit) in amounts.items():
-                grew = name in before and amount > before[name][0]
+                grew = not self._may_be_amended and name in before and amount > before[name][0]
                 assert not (grew and limit and amount > limit), f"{usage.name}: {name} {amount} > {limit}: {approvals}"
             self._before[key] = amounts
 
@@ -60,39 +62,84 @@ class ExposureCheck:
 def journal_records(disk):
     for name in list_segments(disk).values():
         for _, payload in list(Scan(disk, name))[2:]:
-            yield RECORDS.decode(payload)
+            yield format2.decode(payload)
 
 
-def check_agreement(world):
-    """Brokers, gateway and backend tell the same story of every order."""
-    engine = world.gateway.engine
+def check_agreement(world, finally_killed=False):
+    """The Trades promise, and that every cancel is carried out: brokers and backend tell the same story."""
     assert not world.gateway.problems, world.gateway.problems
-    assert (engine.router.unanswered, engine.router.backlog) == (0, 0), "the backend is still owed something"
+    broken = world.promises.broken
     views = {}
     for broker in world.brokers:
-        assert not broker.unanswered, f"{broker.name} never had an answer to {broker.unanswered}"
+        if broker.unanswered:
+            broken("Stop", "a request was never answered", f"{broker.name}: {broker.unanswered}")
         views |= {view.order_id: view for view in (*broker.orders, *broker.quote_orders.values())}
-    held = {f"{order.id:x}": order for order in engine.ledger.open.values()}
+        for view in broker.orders if finally_killed else ():
+            if not view.ended:
+                broken("Stop", "a killed order is still open to its broker", view)
+    if world.backend:
+        _check_backend(world, views, finally_killed)
+    _check_books(world, views)
+    return views
+
+
+def _check_backend(world, views, finally_killed):
+    backend, broken = world.backend, world.promises.broken
+    breaks = world.breaks()
+    excused = {each["order_id"] or "" for each in breaks}
+    words = " ".join(each["text"] for each in breaks)
+    can_know = finally_killed or (backend.answers_status and not world.manners.habits)
+    for key, truth in backend.orders.items():
+        view, (qty, value) = views.get(key), truth.traded
+        heard_qty, heard_value = view.traded if view else (0, 0)
+        # Fills that were missed are passed on at their average, which is rounded.
+        slack = 0 if world.is_orderly and not backend.forgetful else 100 * qty
+        if truth.leaves and (finally_killed or (view and view.ended and can_know)) and key not in excused:
+            broken("Stop", "an order that has ended is working at the backend", truth)
+        elif key in excused:
+            if not (truth.mistreated or world.links_were_cut):
+                broken("Trades", "a break with no cause", [each for each in breaks if each["order_id"] == key])
+        elif can_know and (heard_qty != qty or abs(heard_value - value * 10_000) > slack):
+            if not (truth.mistreated and "" in excused):  # its report named no order that the gateway could know
+                what = "lost" if heard_qty < qty else "doubled or invented" if heard_qty > qty else "mispriced"
+                broken("Trades", f"a trade was {what}", f"{truth} but {view}")
+        elif can_know and view and view.terms and view.leaves != truth.leaves:
+            broken("Trades", "the open quantity differs", f"{truth} but {view}")
+    for key, view in views.items():
+        if view.fills and key not in backend.orders:
+            broken("Trades", "a trade was doubled or invented", view)
+    for exec_id in backend.strangers if not backend.forgetful else ():
+        if exec_id not in words:
+            broken("Trades", "a fill of no known order is no break", exec_id)
+
+
+def check_stop(world, named):
+    """Each order that was to be cancelled on disconnect has gone, or was named as the process stopped."""
+    if not (world.backend and world.is_orderly and not world.gateway.journal.failed):
+        return  # a rude backend can make an order seem gone
+    for truth in world.backend.open_orders:
+        setting = world.promises.routes[truth.key].session.cancel_on_disconnect
+        if (setting == "all" or (setting == "day" and truth.tif != "1")) and truth.key not in named:
+            world.promises.broken("Stop", "an order was left working and not named", truth)
+
+
+def _check_books(world, views):
+    """The gateway's own books agree with its peers'."""
+    engine = world.gateway.engine
+    held = {f"{order.id:x}": order for order in engine.book.open.values()}
     for order_id, view in views.items():
         if view.terms:
             assert bool(view.ended) != (order_id in held), f"order {order_id} is open to one side only: {view}"
             assert view.ended or (view.leaves, view.traded[0]) == (held[order_id].leaves, held[order_id].cum_qty)
     assert all(order.terms.bulk or order_id in views for order_id, order in held.items()), "an order has no broker"
-    exchange = (world.backend or world.gateway.builtin).exchange
-    resting = {order.terms.cl_ord_id.decode(): (order.leaves, order.terms.price) for order in exchange.resting()}
-    working = {f"{name}.{order.live:x}": (order.leaves, order.price) for name, order in held.items() if order.live}
-    assert resting == working, f"the backend holds {resting}, the gateway believes {working}"
     for order in held.values():
-        assert order.held or order.undecided or (order.live and not order.cancellation and not order.wanted), order
-    if world.backend:
-        traded = {name: truth.traded for name, truth in world.backend.orders.items() if truth.fills}
-        heard = {name: view.traded for name, view in views.items() if view.fills}
-        assert traded.keys() == heard.keys(), f"fills are known to one side only: {traded.keys() ^ heard.keys()}"
-        for name, (qty, value) in traded.items():
-            # Fills lost in a sequence reset are passed on at their average, which is rounded.
-            slack = 100 * qty if world.backend.forgetful else 0
-            assert heard[name][0] == qty and abs(heard[name][1] - value * 100) <= slack, f"order {name}'s fills differ"
-    return views
+        is_at_rest = order.live and not (order.request or order.wanted or order.cancellation)
+        assert is_at_rest or order.state == "held" or order.pricing == "unpriced", order
+    if world.gateway.builtin:
+        book = world.gateway.builtin.exchange.resting()
+        resting = {order.terms.cl_ord_id.decode(): (order.leaves, order.terms.price) for order in book}
+        working = {f"{name}.{order.live:x}": (order.leaves, order.price) for name, order in held.items() if order.live}
+        assert resting == working, f"the venue holds {resting}, the gateway believes {working}"
 
 
 def check_prices(world, views):
@@ -101,10 +148,12 @@ def check_prices(world, views):
     for record in journal_records(world.disk):
         if record.engine:
             model.apply(record)
-    for name, truth in world.backend.orders.items() if world.backend else ():
-        assert set(truth.prices) <= model.approved[name], f"order {name} worked at a price that was never decided"
+    for name in world.backend.orders if world.backend else ():
+        assert world.promises.asked(name) <= model.approved.get(name, set()), (
+            f"order {name} worked at a price that was never decided"
+        )
     for name, view in views.items():
-        if view.terms and name in model.approved:
+        if view.terms and name in model.approved and world.is_orderly:
             sign = 1 if view.terms[54] == 1 else -1
             furthest = max(sign * price * 100 for price in model.approved[name])
             assert all(sign * price <= furthest for _, price in view.fills.values()), f"order {name} traded too far"

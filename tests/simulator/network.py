@@ -3,6 +3,8 @@
 import heapq
 from itertools import count
 
+from gateway.fix.codec import Decoder, pairs
+
 MILLISECOND = 10**6
 SECOND = 10**9
 
@@ -34,17 +36,22 @@ class Clock:
 
 
 class Wire:
-    """A connection between a peer and one life of the gateway. It is the gateway's transport."""
+    """A connection between a peer and one life of the gateway. It is the gateway's transport, and is tapped."""
 
     def __init__(self, world, peer):
         self.world, self.peer = world, peer
         self.gateway = world.gateway
         self.link = None
         self.open = True
+        self.resend_asked = False
+        self._taps = {"sent": Decoder(1 << 20), "delivered": Decoder(1 << 20)}
         self._arrives = {"peer": 0, "gateway": 0}
 
     def write(self, data):
         self.world.maybe_crash_while_sending()
+        for kind, fields, _ in self._tap("sent", data):
+            self.resend_asked |= kind == "2"
+            self.world.promises.on_sent(self.peer, kind, fields)
         self._carry("peer", data, lambda part: self.peer.receive(self, part))
 
     def unsent(self):
@@ -54,14 +61,26 @@ class Wire:
         self._later("peer", self.cut)
 
     def to_gateway(self, data):
-        self._carry("gateway", data, lambda part: self._call(self.gateway.receive, part))
+        self._carry("gateway", data, self._deliver)
 
     def cut(self):
         """What is in flight is lost, and each end finds out in its own time."""
         if self.open:
             self.open = False
+            self.world.on_cut()
             self.world.clock.after(self.world.latency(), lambda: self.peer.lost(self))
             self.world.clock.after(self.world.latency(), lambda: self._call(self.gateway.closed))
+
+    def _deliver(self, data):
+        if self.world.gateway is self.gateway and self.link is not None and self.link.ended is None:
+            for message in self._tap("delivered", data):
+                self.world.promises.on_delivered(self.peer, *message)
+            self._call(self.gateway.receive, data)
+
+    def _tap(self, direction, data):
+        for message in self._taps[direction].feed(data):
+            fields = [(tag, value.decode()) for tag, value in pairs(message.raw)]
+            yield message.type.decode(), dict(fields), fields
 
     def _call(self, method, *arguments):
         if self.world.gateway is self.gateway and self.link is not None:

@@ -3,7 +3,7 @@
 from gateway.fix.codec import Decoder, frame
 from gateway.fix.codec.message import Message
 from gateway.fix.codec.timestamps import format_timestamp
-from tests.simulator.network import MILLISECOND, Wire
+from tests.simulator.network import MILLISECOND, SECOND, Wire
 
 SESSION_TYPES = {bytes([kind]) for kind in b"012345A"}
 
@@ -15,6 +15,10 @@ def encode(fields):
 
 def dollars(cents):
     return None if cents is None else f"{cents // 100}.{cents % 100:02d}"
+
+
+def cents(text):
+    return units(text) // 10_000
 
 
 def units(text):
@@ -32,6 +36,9 @@ class Peer:
         self.version = self.random.choice(["FIX.4.2", "FIX.4.4"])
         self.wire = None
         self.logged_on = False
+        self.in_step_with_gateway = False  # logged on, and never asked for a resend on this connection
+        self._deaf = False
+        self._away_until = 0
         self.reset()
         self._reconnect_soon()
 
@@ -53,14 +60,24 @@ class Peer:
         if self.wire and (self.logged_on or kind == "A"):
             self._write(len(self.sent), *self.sent[-1][:2])
 
+    def skip_number(self):
+        """Use up a number on a message that is never sent, and is gap-filled when it is asked for."""
+        self.sent.append((b"0", b"", format_timestamp(self.world.clock.now)))
+        self.send("0")
+
+    def die_unread(self, deaf_for, away_for):
+        if wire := self.wire:
+            self._deaf, self._away_until = True, self.world.clock.now + deaf_for + away_for
+            self.world.clock.after(deaf_for, wire.cut)
+
     def lost(self, wire):
         if wire is self.wire:
-            self.wire, self.logged_on = None, False
+            self.wire, self.logged_on, self.in_step_with_gateway, self._deaf = None, False, False, False
             self.on_lost()
             self._reconnect_soon()
 
     def receive(self, wire, data):
-        for message in self._decoder.feed(data) if wire is self.wire else ():
+        for message in self._decoder.feed(data) if wire is self.wire and not self._deaf else ():
             assert isinstance(message, Message) and not message.problem, f"{self.name} was sent {message}"
             self._handle(message)
 
@@ -95,10 +112,14 @@ class Peer:
             if 141 in fields:
                 self.reset()
             self.send("A", {98: 0, 108: fields[108].decode(), 141: "Y" if 141 in fields else None})
-        self.logged_on = True
+        self.logged_on, wire = True, self.wire
+        self.world.clock.after(3 * SECOND // 2, lambda: self._judge_sequence(wire))
         if not self.dialled_as:
             self.send("0")  # shows the gateway anything that was numbered while the Logon was on its way
         self.on_logon()
+
+    def _judge_sequence(self, wire):
+        self.in_step_with_gateway |= wire is self.wire and not wire.resend_asked
 
     def _resend(self, first):
         for seq, (kind, body, stamp) in enumerate(self.sent[first - 1 :], first):
@@ -117,7 +138,7 @@ class Peer:
 
     def _connect(self):
         gateway, now = self.world.gateway, self.world.clock.now
-        if gateway is None or self.world.night:
+        if gateway is None or self.world.night or now < self._away_until:
             self._reconnect_soon()
             return
         self.wire, self._decoder, self._asked_through = Wire(self.world, self), Decoder(1 << 20), 0

@@ -3,8 +3,12 @@ from collections import Counter
 import pytest
 
 from gateway.core import node
-from gateway.engine import drills, trades
+from gateway.engine.answers.trades import Trades
 from gateway.engine.exposure import Exposure
+from gateway.engine.gate import Gate
+from gateway.engine.intent import drills
+from gateway.market.nbbo import Market
+from tests.simulator import manners
 from tests.simulator.world import World
 
 SEEDS_A_TEST = 50
@@ -32,6 +36,7 @@ def test_everyone_agrees_once_the_faults_stop(first):
         "STOP_HELD",
         "CREDIT_LIMIT",
         "VENUE_REJECT",
+        *manners.ALL,
     ):
         assert happened[event], f"these seeds never saw {event}"
 
@@ -48,13 +53,37 @@ def send_before_the_journal_is_durable(monkeypatch):
 
 
 def count_a_repeated_fill_again(monkeypatch):
-    on_trade = trades.Trades.on_trade
+    monkeypatch.setattr(Trades, "is_repeat", lambda self, order, report: False)
+    monkeypatch.setattr(Trades, "_is_accounted_for", lambda self, order, report: False)
 
-    def forgetful(self, order, report):
-        self._ledger.fills.get(order.id, {}).pop(report.exec_id, None)
-        on_trade(self, order, report)
 
-    monkeypatch.setattr(trades.Trades, "on_trade", forgetful)
+def overlook_a_greater_cum_qty(monkeypatch):
+    monkeypatch.setattr(Trades, "catch_up", lambda *_, **__: True)
+
+
+def follow_any_quote(monkeypatch):
+    monkeypatch.setattr(drills, "price_to_follow", lambda buy, nbbo, rules: nbbo.bid if buy else nbbo.ask)
+    monkeypatch.setattr("gateway.engine.intent.review.Review._is_justified", lambda *_: True)
+
+
+def follow_any_quote_with_no_gate(monkeypatch):
+    follow_any_quote(monkeypatch)
+    monkeypatch.setattr(Gate, "_bound", lambda *_: float("inf"))
+
+
+def resend_whatever_is_asked_for(monkeypatch):
+    monkeypatch.setattr(Gate, "may_resend", lambda *_, **__: True)
+
+
+def trust_a_quote_from_before_a_resume(monkeypatch):
+    set_halt = Market.set_halt
+
+    def forgetful(self, name, halted):
+        changed = set_halt(self, name, halted)
+        self._resumed.clear()
+        return changed
+
+    monkeypatch.setattr(Market, "set_halt", forgetful)
 
 
 def step_one_tick_too_far(monkeypatch):
@@ -67,8 +96,8 @@ def step_one_tick_too_far(monkeypatch):
 def release_exposure_when_a_cancel_is_asked(monkeypatch):
     update = Exposure.update
 
-    def hasty(self, order, opened=0):
-        update(self, order, opened)
+    def hasty(self, order):
+        update(self, order)
         if order.cancellation:
             self._add(order, -order.reserved, -order.reserved_qty, 0)
             order.reserved = order.reserved_qty = 0
@@ -80,8 +109,13 @@ def release_exposure_when_a_cancel_is_asked(monkeypatch):
     ("plant", "symptom"),
     [
         (send_before_the_journal_is_durable, "used twice|came twice|differs"),
-        (count_a_repeated_fill_again, "terminal|differ|gateway believes|conserved"),
-        (step_one_tick_too_far, "beyond"),
+        (follow_any_quote, "Gate: it caught a bug"),
+        (follow_any_quote_with_no_gate, "Price: "),
+        (step_one_tick_too_far, "Price: |Gate: "),
+        (resend_whatever_is_asked_for, "Stop: .* was resent"),
+        (count_a_repeated_fill_again, "Trades: |terminal"),
+        (overlook_a_greater_cum_qty, "Trades: a trade was lost"),
+        (trust_a_quote_from_before_a_resume, "Market: "),
         (release_exposure_when_a_cancel_is_asked, "open notional is off"),
     ],
 )

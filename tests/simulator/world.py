@@ -6,15 +6,19 @@ from random import Random
 
 from gateway.config.load import parse_config
 from gateway.core.gateway import Gateway
-from gateway.domain.order import Terms
 from gateway.domain.price import parse_price
+from gateway.domain.terms import Terms
+from gateway.fix.codec.timestamps import parse_timestamp
+from gateway.ops.reports.formatting import format_break
 from gateway.store.journal import Journal
 from gateway.store.memory_disk import MemoryDisk
 from tests.simulator import checks
 from tests.simulator.backend import Backend
 from tests.simulator.broker import Broker
+from tests.simulator.manners import BACKEND, Manners
 from tests.simulator.market import SERIES, Feed
 from tests.simulator.network import MILLISECOND, SECOND, Clock, Crash
+from tests.simulator.promises import SYNC, Promises
 from tests.support.rig import instant
 
 TROUBLE_FOR = 12 * SECOND
@@ -47,6 +51,14 @@ class World:
         self.fsync = random.random() < 0.4
         self.period = random.choice([100, 400, 1000]) * MILLISECOND
         self.happened = Counter()
+        self.broken = []  # the promises that have not been kept
+        self.links_were_cut = False
+        self._kills = set()
+        self._named = []  # what the gateway said as it stopped
+        self.day = 1
+        self.answer_timeout = random.choice([300, 2000, 2000]) * MILLISECOND
+        self.manners = Manners(self)
+        self.promises = Promises(self)
         self._slowness = random.choice([1, 5, 40]) * MILLISECOND
         self.feed = Feed(self)
         self.backend = Backend(self) if random.random() < 0.85 else None
@@ -57,6 +69,12 @@ class World:
         self.clock.after(0, self._start)
 
     def run(self):
+        try:
+            self._run()
+        finally:  # a broken promise says more than whatever followed from it
+            assert not self.broken, self.broken[0]
+
+    def _run(self):
         random = self.random
         self._make_trouble(TROUBLE_FOR)
         if self.crosses_close:
@@ -69,9 +87,9 @@ class World:
         checks.check_agreement(self)
         self.gateway.kill("all", "", "the simulator", self.clock.now)
         self._settle()
-        checks.check_agreement(self)
+        checks.check_agreement(self, finally_killed=True)
         engine = self.gateway.engine
-        assert not (engine.ledger.open or engine.drills.running or engine.stops.count or engine.quotes.batches)
+        assert not (engine.book.open or engine.book.processes or engine.stops.count or engine.acknowledgements.batches)
 
     # What the other parts ask
 
@@ -83,6 +101,36 @@ class World:
         if self._crash_in_next_send and self.random.random() < 0.5:
             raise Crash
 
+    def on_cut(self):
+        self.links_were_cut = True
+        self.promises.on_upset()
+
+    def once_durable(self, action):
+        """Act once the step that is under way, or just over, is sure to outlive the process; else never."""
+        gateway = self.gateway
+
+        def after_the_step():
+            position = gateway.journal.end
+            self.clock.after(
+                SYNC * self.fsync, lambda: self.gateway is gateway and gateway.is_durable(position) and action()
+            )
+
+        self.clock.after(0, after_the_step)
+
+    @property
+    def is_orderly(self):
+        """The backend's reports come in order, and tell the whole truth."""
+        return self.manners.habits.isdisjoint(BACKEND)
+
+    def breaks(self):
+        return [format_break(each) for each in self.gateway.engine.breaks.open.values()]
+
+    def time_of(self, stamp):
+        return parse_timestamp(stamp.encode())
+
+    def is_open(self, *moments):
+        return any(not CLOSE <= moment < NEXT_OPEN for moment in moments)
+
     def in_pause_hours(self, now):
         return not CLOSE - 30 * SECOND <= now < NEXT_OPEN
 
@@ -92,9 +140,9 @@ class World:
             decision.cl_ord_id.decode()
         )
         terms = order.terms
-        limit = parse_price(request[44] or "0") if request else decision.price
+        limit = (request[44] and parse_price(request[44])) if request else decision.price
         return Terms(
-            b"", terms.symbol, terms.root, terms.buy, 1, limit, 0, terms.tif, terms.capacity, terms.iso, terms.bulk
+            b"", terms.symbol, terms.root, terms.buy, 1, limit, None, terms.tif, terms.capacity, terms.iso, terms.bulk
         )
 
     # The gateway's lives
@@ -106,6 +154,7 @@ class World:
         )
         if self.backend:
             text += f'connect = "127.0.0.1:2"\nfix = "{self.backend.version}"\n'
+            text += f"answer_timeout_ms = {self.answer_timeout // MILLISECOND}\n"
             text += f"reset_on_logon = {str(self.backend.forgetful).lower()}\n"
         else:
             text += "mirror_feed = true\n"
@@ -131,7 +180,9 @@ class World:
         journal = Journal(self.disk, self.random.choice([20_000, 1 << 20]))
         self.disk.sync()
         gateway = Gateway(self.config, journal, self.clock.now)
-        exposure = checks.ExposureCheck()
+        exposure = checks.ExposureCheck(
+            not self.manners.habits.isdisjoint(("other terms", "amends unasked", "busts and corrects"))
+        )
         gateway.observers.append(lambda record: self._observe(gateway, exposure, record))
         if self.fsync:
             gateway.await_confirmations()
@@ -143,6 +194,12 @@ class World:
             exposure(gateway.engine, record)
             self.happened.update(str(decision.code) for decision in record.engine.decisions)
             self.happened["fill"] += len(record.engine.fills)
+        for note in record.notes:
+            self._named += [note.text] * (note.topic == "stop")
+            if note.topic == "break":
+                self.happened[f"break {note.subject}"] += 1
+                if note.subject == "GATE_REFUSAL":
+                    self.promises.broken("Gate", "it caught a bug", note.text)
 
     def _sync_soon(self, gateway, position):
         def sync():
@@ -154,6 +211,7 @@ class World:
 
     def _crash(self, power):
         self.happened["crash"] += 1
+        self.promises.on_restart()
         self.gateway, self._crash_in_next_send = None, False
         if power and self.fsync:
             self.disk.lose_power(self.random)
@@ -184,7 +242,8 @@ class World:
             (70, self.feed.move),
             (random.choice([0, 4, 12]), self._fault),
         ]
-        plan += [(8, self.backend.misbehave)] if self.backend else []
+        plan += [(3, self._strike)]
+        plan += [(12, self.backend.misbehave)] if self.backend else []
         for times, action in plan:
             when = 0
             for _ in range(times):
@@ -217,14 +276,55 @@ class World:
         elif fault == "crash sending":
             self._crash_in_next_send = True
         elif fault == "reload":
+            self.promises.on_upset()
             self.config = self._make_config()
             gateway.reload(self.config, "the simulator", now)
         elif fault == "kill":
-            scope = random.choice([("all", ""), ("firm", "ACME"), ("session", "B3"), ("class", "XYZ")])
-            self.clock.after(
-                SECOND, lambda: self.gateway and self.gateway.resume(*scope, "the simulator", self.clock.now)
-            )
-            gateway.kill(*scope, "the simulator", now)
+            self._kill()
+
+    def _strike(self):
+        """The operator acts just as a burst of orders is on its way through."""
+        if self.manners.now("kills at the worst moment", 0.7):
+            self.random.choice(self.brokers).burst()
+            self.clock.after(self.random.randint(0, 3 * self._slowness), self._kill)
+        elif self.manners.now("stops the process", 0.5):
+            self.random.choice(self.brokers).burst()
+            self.clock.after(self.random.randint(0, 3 * self._slowness), self._stop)
+
+    def _stop(self):
+        gateway, deadline = self.gateway, self.clock.now + self.random.choice([50, 3000]) * MILLISECOND
+
+        def finish():
+            if self.gateway is not gateway:
+                return
+            if not gateway.drained and self.clock.now < deadline:
+                self.clock.after(20 * MILLISECOND, finish)
+                return
+            self._named.clear()
+            gateway.finish_stopping(self.clock.now)
+            checks.check_stop(self, " ".join(self._named))
+            raise Crash
+
+        if gateway is not None and not gateway.stopping:
+            self.promises.on_upset()
+            gateway.begin_stopping(self.clock.now)
+            finish()
+
+    def _kill(self):
+        scope = self.random.choice([("all", ""), ("firm", "ACME"), ("session", "B3"), ("class", "XYZ")])
+        if self.gateway is not None and scope not in self._kills:
+            self._kills.add(scope)
+            self.clock.after(self.random.choice([20, 1000, 2500]) * MILLISECOND, lambda: self._resume(scope))
+            self.promises.on_upset()
+            self.gateway.kill(*scope, "the simulator", self.clock.now)
+            self.once_durable(lambda: self.promises.on_kill(scope))
+
+    def _resume(self, scope):
+        self._kills.discard(scope)
+        self.promises.kills.discard(scope)
+        self.promises.on_upset()
+        if self.gateway is not None:
+            self.gateway.resume(*scope, "the simulator", self.clock.now)
 
     def _pass_the_night(self):
         self._heal()
@@ -236,6 +336,8 @@ class World:
             self._crash(power=True)
         self.clock.now = NEXT_OPEN - 2 * SECOND
         self.night = self.healed = False
+        self.day += 1
+        self.promises.on_new_day()
         self.feed.halted.clear()
         for broker in self.brokers:
             broker.todays_orders.clear()
@@ -247,7 +349,7 @@ class World:
 
     def _settle(self):
         """Let the gateway work on for a while, then halt every series so that it comes to rest."""
-        self._run_for(2 * SECOND)
+        self._run_for(2 * SECOND if self.is_orderly else 5 * SECOND)
         for symbol in sorted(SERIES.keys() - self.feed.halted):
             self.feed.toggle_halt(symbol)
         for _ in range(60):
@@ -261,5 +363,5 @@ class World:
 
     def _all_answered(self):
         engine = self.gateway and self.gateway.engine
-        cancelling = engine and any(order.cancellation for order in engine.ledger.open.values())
+        cancelling = engine and (engine.settlement.cancelling or engine.unanswered or engine.throttle.backlog)
         return engine and not cancelling and all(peer.logged_on for peer in self.peers)

@@ -1,0 +1,282 @@
+"""The Price, Stop and Market promises, judged from the wire: what the gateway had been sent when it sent a request.
+
+Prices here are in cents, and negated for a sell, so that higher is always more aggressive.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf
+
+from tests.simulator.market import ECHO, SERIES, series_of
+from tests.simulator.network import MILLISECOND
+from tests.simulator.peer import cents
+from tests.simulator.protection_model import drill_buffer, first_price_bound
+
+SYNC = 10 * MILLISECOND  # a request can wait this long for the journal, after it has been decided
+
+
+@dataclass
+class Quote:
+    bid: int
+    ask: int
+    last: int
+    until: float = inf
+
+
+@dataclass
+class Side:
+    """What has been seen of one side of a series since it last had no order held back from its limit."""
+
+    orders: list = field(default_factory=list)
+    confirmed: list = field(default_factory=list)  # (price, when)
+    reached: float = -inf  # by a request that was in order, or by a bid that may be followed
+
+
+@dataclass(eq=False)
+class Route:
+    """One order on its way to the backend."""
+
+    view: object  # None for a quote
+    session: object
+    symbol: str
+    sign: int
+    prices: list = field(default_factory=list)
+    since: int = 0
+    day: int = 0
+    killed: bool = False
+    cancel_sent: bool = False
+
+
+class Promises:
+    def __init__(self, world):
+        self.world = world
+        self.routes = {}  # by the gateway's OrderID
+        self.kills = set()  # those that the operator has been told are in force
+        self._quotes = defaultdict(list)  # by series: each that could be trusted, latest last
+        self._last = {}
+        self._halted = set()  # for certain: the gateway has had time to journal it
+        self._last_word = {}  # by series: the latest status message
+        self._ever_halted = set()  # so a trade in it may have been passed over
+        self._buffers = defaultdict(int)  # by series: the widest that a process may have begun with
+        self._sides = defaultdict(Side)
+        self._upset_at = 0  # when orders may last have been cancelled for no reason of their own
+
+    def broken(self, promise, what, detail):
+        self.world.broken.append(f"{promise}: {what}: {detail}")
+
+    def asked(self, order_id):
+        """Each price at which an order has been sent, in the gateway's own units."""
+        return {abs(price) * 100 for price in self.routes[order_id].prices} if order_id in self.routes else set()
+
+    # What the gateway is told
+
+    def on_delivered(self, peer, kind, fields, pairs):
+        if peer is self.world.feed:
+            self._on_feed(kind, fields, pairs)
+        elif kind == "F" and peer.in_step_with_gateway and 43 not in fields:
+            view = peer.by_id[fields[11]]
+            self.world.once_durable(lambda: setattr(view, "cancel_taken", True))
+        elif kind in "DG" and (view := peer.by_id[fields[11]]).stops:
+            for quote in self._trusted(view.terms[55]):
+                self._elect(view, quote, 0)
+
+    def on_upset(self):
+        self._upset_at = self.world.clock.now
+
+    def on_restart(self):
+        self._last.clear()
+        self.on_upset()
+        for symbol in SERIES:
+            self._distrust(symbol)
+
+    def on_new_day(self):
+        self._halted.clear()
+        self.on_restart()
+
+    def on_kill(self, scope):
+        self.kills.add(scope)
+        for route in self.routes.values():
+            route.killed |= _covers(scope, route)
+
+    def on_shown(self, truth):
+        """The backend has the order on its book at this price."""
+        route, now = self.routes[truth.key], self.world.clock.now
+        if self._may_be_held_back(route):
+            self._sides[route.symbol, route.sign].confirmed.append((route.sign * truth.price, now))
+        self.world.feed.echo(truth.symbol, truth.buy, truth.price)
+
+    def _on_feed(self, kind, fields, pairs):
+        symbol = next((value for tag, value in pairs if tag == 55), None)
+        if kind == "f" and fields[326] == "2":
+            self._last_word[symbol] = fields
+            self._ever_halted.add(symbol)
+            self.world.once_durable(lambda: self._halt(symbol, fields))
+        elif kind == "f":
+            self._last_word[symbol] = fields
+            self._halted.discard(symbol)
+        elif kind in "WX" and symbol not in self._halted and self.world.is_open(self.world.clock.now):
+            self._on_quote(symbol, kind, pairs)
+
+    def _halt(self, symbol, status):
+        if self._last_word[symbol] is status:
+            self._halted.add(symbol)
+            self._distrust(symbol)
+
+    def _on_quote(self, symbol, kind, pairs):
+        prices, entry, deletes = {}, None, False
+        for tag, value in pairs:
+            deletes = value == "2" if tag == 279 else deletes
+            entry = int(value) if tag == 269 else entry
+            if tag == 270:
+                prices[entry] = 0 if deletes else cents(value)
+        if 2 in prices:
+            self._last[symbol] = prices[2] * (symbol not in self._ever_halted)
+        if kind == "X" and 0 not in prices:
+            return
+        self._distrust(symbol)
+        quote = Quote(prices.get(0, 0), prices.get(1, 0), self._last.get(symbol, 0))
+        self._buffers[symbol] = max(self._buffers[symbol], drill_buffer(max(quote.bid + 75, quote.ask)))
+        self._quotes[symbol] = [*self._trusted(symbol), quote]
+        for broker in self.world.brokers:
+            for view in broker.stops:
+                if view.terms[55] == symbol:
+                    self._elect(view, quote, prices.get(2, 0))
+        if 0 < quote.bid <= quote.ask and quote.ask - quote.bid <= 1000:
+            for sign, best in ((1, quote.bid), (-1, quote.ask)):
+                if (58, f"{ECHO} {int(sign > 0)}") not in pairs or self.world.links_were_cut:
+                    side = self._sides[symbol, sign]
+                    side.reached = max(side.reached, sign * best)
+
+    def _elect(self, view, quote, trade):
+        sign = 1 if view.terms[54] == 1 else -1
+        best = 0 if quote.bid > quote.ask > 0 else quote.bid if sign > 0 else quote.ask
+        view.electable |= any(
+            sign * price >= sign * cents(stop) for price in (best, trade) if price for stop in view.stops
+        )
+
+    def _distrust(self, symbol):
+        for quote in self._quotes[symbol][-1:]:
+            quote.until = min(quote.until, self.world.clock.now)
+
+    def _trusted(self, symbol):
+        return [quote for quote in self._quotes[symbol] if quote.until >= self.world.clock.now - SYNC]
+
+    # What the gateway sends
+
+    def on_sent(self, peer, kind, fields):
+        if peer is not self.world.backend or kind not in "DGF":
+            return
+        route = self.routes.get(key := fields[11].split(".")[0])
+        if kind == "F":
+            if route:
+                route.cancel_sent |= 43 not in fields
+            return
+        route = route or self.routes.setdefault(key, self._route(fields))
+        self._check_stop(route, key, fields)
+        if self._check_market(route, fields):
+            self._check_price(route, fields)
+
+    def _route(self, fields):
+        name = fields.get(1462) or fields[1]
+        session = next(broker for broker in self.world.brokers if name.startswith(broker.name))
+        view = session.by_id.get(name)
+        route = Route(view, session, series_of(fields), 1 if fields[54] == "1" else -1, since=self.world.clock.now)
+        if view:
+            view.route = route
+        return route
+
+    def _check_stop(self, route, key, fields):
+        how = "resent" if 43 in fields else "sent"
+        truth = self.world.backend.orders.get(key)
+        if route.killed or any(_covers(scope, route) for scope in self.kills):
+            self.broken("Stop", f"a killed order was {how}", fields)
+        elif (route.cancel_sent or (route.view and route.view.cancel_taken)) and not (truth and truth.cancel_refused):
+            self.broken("Stop", f"an order that is being cancelled was {how}", fields)
+        elif (
+            43 in fields
+            and self.world.clock.now - self.world.time_of(fields[122]) > self.world.answer_timeout + 2 * SYNC
+        ):
+            self.broken("Stop", "an old request was resent", fields)
+
+    def _check_market(self, route, fields):
+        if not self._trusted(route.symbol) or not self.world.is_open(self.world.clock.now - SYNC, self.world.clock.now):
+            self.broken("Market", "a request left with no quote that could be trusted", fields)
+            return False
+        if route.view and route.view.stops and not route.view.electable:
+            self.broken("Market", "a stop was elected by nothing that may elect", fields)
+        return True
+
+    def _check_price(self, route, fields):
+        world, view = self.world, route.view
+        price, side = route.sign * cents(fields[44]), self._sides[route.symbol, route.sign]
+        if view is None:
+            if (route.symbol, price) not in route.session.quoted:
+                self.broken("Price", "a quote left at a price that was never quoted", fields)
+            return
+        if side.orders and all(other.view.ended_at < view.sent_at for other in side.orders):
+            side = self._sides[route.symbol, route.sign] = Side()
+        limits = self._limits(route, view.limits_in_play)
+        running = max([side.reached, *(self._step_from(route.symbol, *confirmed) for confirmed in side.confirmed)])
+        if self._is_held_back(route) and route.day == world.day:
+            what, bound = "a paused order jumped", running
+        elif view.stops and not route.prices and any(map(self._surely_runs, side.orders)):
+            what, bound = "an elected stop did not join its process", running
+        else:
+            first = (
+                self._first_bound(route, limit, quote) for limit in limits for quote in self._trusted(route.symbol)
+            )
+            what, bound = "an order left beyond its protected price", max(running, *first, *route.prices[-4:])
+        if price > max(limits):
+            self.broken("Price", "an order left beyond its limit", fields)
+        elif price > bound:
+            self.broken("Price", what, f"beyond {abs(bound)} cents: {fields}")
+        elif route.sign > 0 and "P0" in route.symbol and price >= 500:
+            self.broken("Price", "a put was bought at its strike", fields)
+        route.prices.append(price)
+        route.day = route.day or world.day
+        if self._may_be_held_back(route):
+            side.reached = max(side.reached, price)
+            side.orders += [route] * (route not in side.orders)
+
+    def _step_from(self, symbol, price, since):
+        buffer = max(drill_buffer(abs(price)), self._buffers[symbol])
+        return price + buffer * (self.world.clock.now - since >= self.world.period)
+
+    def _first_bound(self, route, limit, quote):
+        terms, now = route.view.terms, self.world.clock.now
+        exempt = terms[59] in "34" or terms[47] == "M" or not self.world.in_pause_hours(now)
+        price = None if limit == inf else abs(limit)
+        bound = (
+            None if terms[18] else first_price_bound(route.sign > 0, price, quote.bid, quote.ask, quote.last, exempt)
+        )
+        return limit if bound is None else route.sign * bound
+
+    def _limits(self, route, limits):
+        return [inf if limit is None else route.sign * cents(limit) for limit in limits]
+
+    def _iterates(self, route):
+        return route.view and route.prices and route.view.terms[59] not in "34" and not route.view.terms[18]
+
+    def _may_be_held_back(self, route):
+        return self._iterates(route) and min(route.prices) < max(self._limits(route, route.view.limits))
+
+    def _is_held_back(self, route):
+        """It has never been sent at any limit that it has had."""
+        return self._iterates(route) and max(route.prices) < min(self._limits(route, route.view.limits))
+
+    def _surely_runs(self, route):
+        """A market order that is stepping, and that nobody can have had cause to cancel or change."""
+        view, truth = route.view, self.world.backend.orders.get(route.view.order_id)
+        untouched = (
+            view.limits == [None] and not (view.cancel_asked or route.cancel_sent) and route.since > self._upset_at
+        )
+        has_room = route.symbol == "XYZ   270618C00050000" and abs(route.prices[-1]) > 50
+        quiet = truth and truth.leaves and not truth.mistreated and not self.world.backend.refusal_rate
+        return untouched and has_room and quiet and view.restated and not view.ended and route.session.firm == "SOLO"
+
+
+def _covers(scope, route):
+    kind, name = scope
+    return (
+        name == {"all": "", "firm": route.session.firm, "session": route.session.name, "class": route.symbol[:3]}[kind]
+    )
