@@ -9,7 +9,7 @@ demo: .venv/product
 # Everything on the compiled codec, then the tests that touch bytes again on the portable one.
 test: .venv/test
 	$(BIN)/pytest -q -n auto
-	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core tests/venue_server
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -4,6 +4,8 @@ from typing import Final
 
 from msgspec import Struct
 
+from gateway.domain.slots import plain_assignment
+
 # The occasions on which an order is looked at.
 ARRIVAL: Final = "arrival"
 REPLACE: Final = "replace"
@@ -14,6 +16,7 @@ FOLLOW: Final = "follow"  # the drill-through moved to a better same-side price
 CANCEL: Final = "cancel"  # by the gateway or the backend, or a refusal of the broker's
 
 
+@plain_assignment
 class Decision(Struct, gc=False):
     order_id: int  # 0 if the request never became an order
     session: str

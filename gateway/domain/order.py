@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from gateway.domain.clock import NEVER
 from gateway.domain.reasons import Notice
+from gateway.domain.slots import plain_assignment
 from gateway.domain.terms import Terms
 
 
@@ -56,6 +57,7 @@ class Replacement(Struct, gc=False):
     buffer: int = 0
 
 
+@plain_assignment
 class Request(Struct, gc=False):
     """A new order or a replace, as the backend is asked for it."""
 
@@ -68,6 +70,7 @@ class Request(Struct, gc=False):
     withheld: bool = False  # the backend asked for it again, and was sent a gap fill
 
 
+@plain_assignment
 class Cancellation(Struct, gc=False):
     """A wish that an order be gone. Each attempt is one cancel for every ClOrdID that the order may have."""
 
@@ -91,6 +94,7 @@ class Inquiry(Struct, gc=False):
     answered: bool = False  # the latest one was
 
 
+@plain_assignment
 class Order(Struct, gc=False):
     id: int
     session: str
@@ -148,6 +152,7 @@ class Order(Struct, gc=False):
         return self.outcome is not None or (cancellation is not None and (bool(cancellation.why) or self.terms.bulk))
 
 
+@plain_assignment
 class Fill(Struct, gc=False):
     """A trade as it now stands. A bust leaves it with no quantity; so does a correction, which adds its successor."""
 

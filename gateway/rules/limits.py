@@ -7,12 +7,14 @@ from msgspec import Struct
 from gateway.domain.errors import Refusal
 from gateway.domain.price import DOLLAR, MAX_AMOUNT, format_price
 from gateway.domain.reasons import Reason
+from gateway.domain.slots import plain_assignment
 from gateway.domain.terms import Terms
 from gateway.rules.permissions import Limits
 
 _UNLIMITED: Final = 1 << 200
 
 
+@plain_assignment
 class Position(Struct, gc=False):
     """Contracts in one class. `net` is today's bought less sold."""
 
@@ -30,7 +32,8 @@ class Near(Struct, gc=False, frozen=True):
     net_contracts: int = 0
 
 
-class Usage(Struct):
+@plain_assignment
+class Usage(Struct, gc=False):
     """What one firm, or one account of it, has in use."""
 
     firm: str

@@ -5,7 +5,7 @@ engine's own classes are copied to and from these by name, and may be laid out a
 """
 
 from datetime import date
-from typing import Final
+from typing import Final, get_args, get_type_hints
 
 from msgspec import Struct, convert
 from msgspec.msgpack import Decoder, Encoder
@@ -288,6 +288,24 @@ class Step(Struct, array_like=True, gc=False):
 
 _encode: Final = Encoder().encode
 _decode: Final = Decoder(Step).decode
+
+
+def stored_classes() -> dict[type, type]:
+    """For each class that a Record can hold, the one that says how it is written."""
+    found: dict[type, type] = {}
+
+    def pair(live: object, stored: object) -> None:
+        if isinstance(stored, type) and issubclass(stored, Struct) and isinstance(live, type):
+            if stored.__struct_config__.array_like and found.setdefault(live, stored) is stored:
+                kinds = get_type_hints(live)
+                for name, kind in get_type_hints(stored).items():
+                    pair(kinds[name], kind)
+        else:
+            for live_part, stored_part in zip(get_args(live), get_args(stored), strict=False):
+                pair(live_part, stored_part)
+
+    pair(Record, Step)
+    return found
 
 
 def encode(record: Record) -> bytes:

@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
-from msgspec.msgpack import Encoder
+from msgspec import msgpack
 
 from gateway.domain.errors import UserError
 from gateway.domain.order import Fill, Order
+from gateway.fix.codec import is_compiled
 from gateway.store import format2
 from gateway.store.disk import Disk
 from gateway.store.formats import decoder_for
@@ -16,9 +17,13 @@ from gateway.store.records import Record
 from gateway.store.recovery import Recovery, State
 from gateway.store.segment import HEADER, OFFSET_BITS, frame, missing_segment, read_frame, segment_name, unframe
 
+if not TYPE_CHECKING and is_compiled("gateway.store._packing"):
+    from gateway.store._packing import encode
+else:
+    from gateway.store.format2 import encode
+
 _OFFSET_MASK: Final = (1 << OFFSET_BITS) - 1
 _SNAPSHOT_SHARE: Final = 3  # a segment's records are at least this many times the size of its snapshot
-_encode: Final = Encoder().encode
 
 
 class Journal:
@@ -57,7 +62,7 @@ class Journal:
         If `failed` is set afterwards, the record is only in memory, and nothing that depends on it may be sent.
         """
         self.records_written += 1
-        return self._write(frame(format2.encode(record)))
+        return self._write(frame(encode(record)))
 
     def remember(self, record: Record, position: int) -> None:
         self.index.add(record, position)
@@ -72,7 +77,7 @@ class Journal:
         number = (self.end >> OFFSET_BITS) + 1
         self._name = self.segments[number] = segment_name(number, snapshot.time)
         self.end = number << OFFSET_BITS
-        head = b"".join((HEADER, frame(_encode(part)), frame(format2.encode(snapshot))))
+        head = b"".join((HEADER, frame(msgpack.encode(part)), frame(encode(snapshot))))
         self._full_at = self._limit(number, len(head))
         self._write(head)
 

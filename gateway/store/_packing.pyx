@@ -1,0 +1,161 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
+"""The compiled twin of `format2.encode`. It writes MessagePack straight from the engine's objects, with no copies."""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.object cimport PyObject
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from types import MemberDescriptorType
+
+from msgspec.msgpack import encode as pack_anything
+from msgspec.structs import fields
+
+from gateway.store import format2
+
+cdef extern from *:
+    """
+    #include <structmember.h>
+    #define offset_of(descriptor) (((PyMemberDescrObject *)(descriptor))->d_member->offset)
+    #define slot_at(record, offset) (*(PyObject **)((char *)(record) + (offset)))
+    """
+    Py_ssize_t offset_of(object descriptor)
+    PyObject* slot_at(object record, Py_ssize_t offset)
+
+cdef enum:
+    MAX_FIELDS = 64
+    MAX_HEAD = 9  # a type byte and eight more
+
+cdef struct Buffer:
+    unsigned char* bytes
+    Py_ssize_t size, room
+
+
+cdef class Layout:
+    """Where a live class keeps each field of its stored one."""
+
+    cdef Py_ssize_t[MAX_FIELDS] offsets
+    cdef Py_ssize_t count, required
+    cdef tuple defaults
+
+    def __init__(self, live, stored):
+        found = fields(stored)
+        descriptors = [getattr(live, field.name) for field in found]
+        if len(found) > MAX_FIELDS or any(type(each) is not MemberDescriptorType for each in descriptors):
+            raise TypeError(f"{live.__name__} must keep each field of its record in a slot")
+        self.count, self.defaults = len(found), tuple(field.default for field in found)
+        self.required = sum(field.required for field in found) if stored.__struct_config__.omit_defaults else self.count
+        for at, descriptor in enumerate(descriptors):
+            self.offsets[at] = offset_of(descriptor)
+
+
+cdef dict LAYOUTS = {live: Layout(live, stored) for live, stored in format2.stored_classes().items()}
+
+
+def encode(record):
+    cdef Buffer buffer = Buffer(NULL, 0, 0)
+    try:
+        put(&buffer, record)
+        return PyBytes_FromStringAndSize(<char*>buffer.bytes, buffer.size)
+    finally:
+        PyMem_Free(buffer.bytes)
+
+
+cdef inline int put(Buffer* buffer, object value) except -1:
+    cdef long long number
+    cdef int overflow
+    if value is None or value is False or value is True:
+        return put_head(buffer, 0xC0 if value is None else 0xC2 if value is False else 0xC3, 0, 0)
+    if type(value) is int:
+        number = PyLong_AsLongLongAndOverflow(value, &overflow)
+        if 0 <= number < 0x80:
+            return put_head(buffer, number, 0, 0)
+        if number > 0:
+            return put_sized(buffer, 0xCC, number, 1)
+    elif type(value) is bytes:
+        put_sized(buffer, 0xC4, PyBytes_GET_SIZE(value), 1)
+        return put_raw(buffer, PyBytes_AS_STRING(value), PyBytes_GET_SIZE(value))
+    return put_other(buffer, value)
+
+
+cdef int put_other(Buffer* buffer, object value) except -1:
+    cdef Py_ssize_t size
+    cdef const char* text
+    if isinstance(value, str):
+        text = PyUnicode_AsUTF8AndSize(value, &size)
+        put_head(buffer, 0xA0 | size, 0, 0) if size < 32 else put_sized(buffer, 0xD9, size, 1)
+        return put_raw(buffer, text, size)
+    if type(value) is list or type(value) is tuple:
+        put_count(buffer, 0x90, 0xDC, len(value))
+        for item in value:
+            put(buffer, item)
+        return 0
+    if type(value) is dict:
+        put_count(buffer, 0x80, 0xDE, len(<dict>value))
+        for key, item in (<dict>value).items():
+            put(buffer, key)
+            put(buffer, item)
+        return 0
+    layout = LAYOUTS.get(type(value))
+    if layout is not None:
+        return put_record(buffer, value, <Layout>layout)
+    cdef bytes packed = pack_anything(value)
+    return put_raw(buffer, packed, len(packed))
+
+
+cdef int put_record(Buffer* buffer, object record, Layout layout) except -1:
+    cdef Py_ssize_t at, count = layout.count
+    cdef PyObject* value
+    while count > layout.required and slot_at(record, layout.offsets[count - 1]) == <PyObject*>layout.defaults[count - 1]:
+        count -= 1
+    put_count(buffer, 0x90, 0xDC, count)
+    for at in range(count):
+        value = slot_at(record, layout.offsets[at])
+        if value == NULL:
+            raise AttributeError(f"a field of a {type(record).__name__} has been deleted")
+        put(buffer, <object>value)
+    return 0
+
+
+cdef inline int put_count(Buffer* buffer, int short_kind, int kind, Py_ssize_t count) except -1:
+    return put_head(buffer, short_kind | count, 0, 0) if count < 16 else put_sized(buffer, kind, count, 2)
+
+
+cdef inline int put_sized(Buffer* buffer, int kind, uint64_t number, int width) except -1:
+    """`kind` goes with a number of `width` bytes, and each next type byte with twice as many."""
+    while width < 8 and number >> (8 * width):
+        kind, width = kind + 1, width * 2
+    return put_head(buffer, kind, number, width)
+
+
+cdef inline int put_head(Buffer* buffer, int kind, uint64_t number, int width) except -1:
+    if buffer.size + MAX_HEAD > buffer.room:
+        grow(buffer, MAX_HEAD)
+    cdef unsigned char* head = buffer.bytes + buffer.size
+    head[0] = kind
+    buffer.size += 1 + width
+    while width:
+        head[width] = number & 0xFF
+        number, width = number >> 8, width - 1
+    return 0
+
+
+cdef inline int put_raw(Buffer* buffer, const char* start, Py_ssize_t size) except -1:
+    if size:
+        if buffer.size + size > buffer.room:
+            grow(buffer, size)
+        memcpy(buffer.bytes + buffer.size, start, size)
+        buffer.size += size
+    return 0
+
+
+cdef int grow(Buffer* buffer, Py_ssize_t needed) except -1:
+    cdef Py_ssize_t room = max(2 * (buffer.size + needed), 4096)
+    cdef void* moved = PyMem_Realloc(buffer.bytes, room)
+    if moved == NULL:
+        raise MemoryError()
+    buffer.bytes, buffer.room = <unsigned char*>moved, room
+    return 0
