@@ -10,7 +10,7 @@ from benchmarks import chart, tables
 from benchmarks.machine import cores_awake
 from benchmarks.measure import Results, generator_program, measure
 from benchmarks.programs import BUILD, Failed
-from benchmarks.relays import BASELINE, RELAYS, REPLICATED, quickfix_program
+from benchmarks.relays import BASELINE, OTHER, RELAYS, REPLICATED, add_other, quickfix_program
 from benchmarks.relays.gateways import NATS_SERVER
 from benchmarks.scenarios import SCENARIOS
 
@@ -19,6 +19,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--scenario", action="append", choices=SCENARIOS, help="only this one; may be repeated")
     parser.add_argument("--relay", action="append", choices=RELAYS, help="only this one; may be repeated")
+    parser.add_argument("--against", type=Path, help="also measure this built checkout of another commit")
     parser.add_argument("--quick", action="store_true", help="one round of 0.3 s: shows that the rig works")
     parser.add_argument("--rounds", type=int, help="runs to take the median of (5)")
     parser.add_argument("--seconds", type=float, help="length of a run (1.5)")
@@ -31,6 +32,11 @@ def _options() -> argparse.Namespace:
         options.seconds = 0.3 if options.quick else 1.5
     if not (1 <= options.rounds <= 100 and 0.1 <= options.seconds <= 600):
         parser.error("--rounds must be from 1 to 100, and --seconds from 0.1 to 600")
+    if options.against:
+        if not any(options.against.glob("gateway/**/*.so")):
+            parser.error(f"{options.against} has no compiled gateway: run `python setup.py build_ext --inplace` there")
+        add_other(options.against)
+        options.relay = options.relay and [*options.relay, OTHER]
     return options
 
 

@@ -52,6 +52,7 @@ class Relay(NamedTuple):
 _BOTH: Final = ("throughput", "latency")
 REPLICATED: Final = "gateway-nats"
 GATEWAY: Final = "gateway"
+OTHER: Final = "gateway-other"
 BASELINE: Final = "quickfix-cpp"
 DIRECT: Final = "direct"
 RELAYS: Final = {
@@ -68,3 +69,8 @@ RELAYS: Final = {
     "gateway-fsync": Relay("Gateway, fsync", partial(gateway, journal='durability = "fsync"'), _BOTH),
     REPLICATED: Relay("Gateway, NATS", replicated, _BOTH),
 }
+
+
+def add_other(checkout: Path) -> None:
+    """The gateway of another commit, as one more relay."""
+    RELAYS[OTHER] = Relay("Gateway, other commit", partial(gateway, checkout=checkout.resolve()))

@@ -73,12 +73,17 @@ def _updates_counted(http_port: int) -> float:
 
 @contextmanager
 def gateway(
-    site: Site, journal: str = "", codec: str = "", console: bool = False, busy_poll: bool = True
+    site: Site,
+    journal: str = "",
+    codec: str = "",
+    console: bool = False,
+    busy_poll: bool = True,
+    checkout: Path | None = None,
 ) -> Iterator[Started]:
     port, http_port = free_ports(2)
     poll = "" if busy_poll else "busy_poll_us = 0"
     config = configure("gateway.toml", site, port=port, http_port=http_port, journal=journal, poll=poll)
-    with _run(config, codec) as process:
+    with _run(config, codec, checkout) as process:
         _await_ready(process, http_port)
         try:
             with _scraped(http_port, ["/metrics", "/api/status"] if console else ["/metrics"]):
@@ -110,7 +115,8 @@ def replicated(site: Site) -> Iterator[Started]:
         yield started
 
 
-def _run(config: Path, codec: str = "") -> AbstractContextManager[Program]:
+def _run(config: Path, codec: str = "", checkout: Path | None = None) -> AbstractContextManager[Program]:
     command = [sys.executable, "-m", "gateway", "run", "--config", str(config)]
     settings = {"GATEWAY_ADMIN_TOKEN": _TOKEN} | ({"GATEWAY_CODEC": codec} if codec else {})
+    settings |= {"PYTHONPATH": str(checkout)} if checkout else {}
     return running("gateway", command, config.parent, talks=False, environment=settings)
