@@ -16,6 +16,7 @@ from tests.support.operating import (
     api,
     on_a_known_port,
     rest,
+    save_journal,
     serving,
 )
 from tests.support.outside import free_port
@@ -148,3 +149,31 @@ def test_a_mistake_exits_2_and_does_nothing(monkeypatch, arguments, token, words
     with serving(RigHost(rig)) as (_, port):
         done = admin(*arguments, "--url", f"127.0.0.1:{port}", env={"GATEWAY_ADMIN_TOKEN": token})
     assert (done.returncode, words in done.stderr, rig.notes("kill")) == (2, True, []), done.stderr
+
+
+def test_breaks_are_listed_and_cleared_and_a_halt_is_lifted(monkeypatch, tmp_path):
+    monkeypatch.setenv("GATEWAY_ADMIN_TOKEN", TOKEN)
+    rig = Rig()
+    rig.venue.report({11: "WHO\x1b[2J", 55: "XYZ", 54: 1}, "2", "2", {32: 7, 31: "1.25"})
+    rig.feed.halt("XYZ")
+    with serving(RigHost(rig)) as (_, port):
+        url = ("--url", f"http://127.0.0.1:{port}")
+        status, listed = admin("status", *url).stdout, admin("breaks", *url).stdout
+        assert "1 BREAKS" in status and "1 halts: XYZ" in status
+        assert "UNKNOWN_ORDER" in listed and "7 at 1.25" in listed and "\x1b" not in listed
+        [found] = json.loads(admin("breaks", "--json", *url).stdout)[0]["breaks"]
+        assert [admin("clear", found["id"], *url).returncode for _ in range(2)] == [0, 1]
+        assert [admin("lift", "XYZ", *url).returncode for _ in range(2)] == [0, 1]
+    rows = gateway("audit", "--config", save_journal(rig, tmp_path), "--date", "2026-12-15", "--format", "jsonl").stdout
+    assert [json.loads(row)["kind"] for row in rows.splitlines()][-3:] == ["break", "clear", "lift"]
+
+
+def test_a_kill_with_the_backend_down_says_that_orders_may_still_trade(monkeypatch):
+    monkeypatch.setenv("GATEWAY_ADMIN_TOKEN", TOKEN)
+    rig = Rig()
+    rig.quote("2.00", "2.10")
+    rig.working("A", "buy", 1, "2.00")
+    rig.venue.disconnect()
+    with serving(RigHost(rig)) as (_, port):
+        said = admin("kill", "--all", "--url", f"http://127.0.0.1:{port}").stdout
+    assert "1 orders are not yet confirmed gone, and may still trade: the backend is down" in said

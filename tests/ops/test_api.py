@@ -197,3 +197,17 @@ def test_an_explanation_that_takes_too_long_is_given_up(rig, tmp_path, monkeypat
     monkeypatch.setattr(explainer, "TIMEOUT_S", 0)
     with pytest.raises(Refused, match="gateway explain"):
         asyncio.run(explainer.Explainer().explain(tmp_path / "var", Query("A")))
+
+
+def test_a_kill_says_how_many_orders_are_not_confirmed_gone(rig, port):
+    rig.venue.disconnect()
+    answer = api(port, "kill")[1]
+    assert (answer["unconfirmed"], answer["backend_up"]) == (1, False)
+    rig.venue.logon()
+    rig.venue.accept_all()
+    assert api(port, "status", "GET")[1]["counts"]["unconfirmed_cancels"] == 0
+
+
+@pytest.mark.parametrize("path", ["breaks/xyz/clear", f"breaks/{'f' * 40}/clear", "halts/not%20a%20root!/lift"])
+def test_a_malformed_break_or_halt_is_refused(port, path):
+    assert api(port, path)[0] in (400, 404)

@@ -10,6 +10,8 @@ from gateway.store.journal import Journal
 from gateway.store.segment import format_of
 from tests.store.journals import ask_for_resend, disk_of, files_in, start_on
 from tests.store.make_fixture import FIXTURES, LAYOUT, every_record, layout_of, new_rig, quote
+from tests.support.operating import save_journal
+from tests.support.processes import gateway
 from tests.support.rig import CALL, instant
 
 PAUSED_AT = {"v1": 25000, "v2": 24000}  # the replace in flight. Format 1 had stepped on, unconfirmed, to 2.60
@@ -178,3 +180,14 @@ def test_trading_goes_on_with_the_built_in_venue(version):
         ("OFFER", "1", "1"),
     ]
     assert rig.broker.status("EXPIRING")[39] == "C"
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "words"),
+    [("YESTERDAY", "2026-12-15", "2.09"), ("PAUSED", "2026-12-16", "WIDE_MARKET"), ("GTC", "2026-12-15", "2.01")],
+)
+def test_explain_reads_the_past_days_after_trading_has_gone_on(external, tmp_path, name, day, words):
+    config = save_journal(resumed(external, built_in=False), tmp_path)
+    done = gateway("explain", "--config", config, name, "--date", day)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert name in done.stdout and words in done.stdout

@@ -62,4 +62,5 @@ def _fills(reports):
 
 
 def _standing(report):
-    return report[39], report[38], report[14], report[151]
+    """The gateway expires an order by cancelling it."""
+    return report[39].replace("C", "4"), report[38], report[14], report[151]

@@ -233,3 +233,16 @@ def test_the_reference_is_current():
     assert_generated(
         "docs/metrics.md", "metrics", "\n".join(["| Name | Type | Labels | Meaning |", "|---|---|---|---|", *rows])
     )
+
+
+def test_breaks_and_unconfirmed_cancels_are_counted():
+    rig = Rig()
+    rig.quote("2.00", "2.10")
+    rig.working("A", "buy", 1, "2.00")
+    rig.broker.cancel("X", "A")
+    for name in ("WHO", "WHAT"):
+        rig.venue.report({11: name, 55: "XYZ", 54: 1}, "2", "2", {37: name, 32: 7, 31: "1.25"})
+    rig.gateway.clear_break(min(rig.engine.breaks.open), "a test", rig.now)
+    page = scrape(rig)
+    assert (page("gateway_breaks_total", kind="UNKNOWN_ORDER"), page("gateway_open_breaks")) == (2, 1)
+    assert page("gateway_unconfirmed_cancels") == 1

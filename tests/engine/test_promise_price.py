@@ -1,0 +1,197 @@
+"""No request leaves beyond the order's limit or its protected price."""
+
+import pytest
+
+from gateway.engine.intent import checks
+from gateway.rules.protections import UNCHANGED, Verdict
+from tests.support.rig import PUT, Rig
+
+SECOND_FIRM = '[[sessions]]\ncomp_id = "BROKER2"\nfirm = "OTHER"'
+
+
+def sent(rig):
+    """The kind and the price of each order or replace that has gone since the last look."""
+    return [(request[35], request[44]) for request in rig.venue.take() if request[35] in "DG"]
+
+
+@pytest.mark.parametrize(
+    ("side", "tick", "steps_to"),
+    [
+        ("buy", ("195.00", "3.75"), "2.40"),  # crossed
+        ("buy", ("3.75", "3.75"), "2.40"),  # locked
+        ("buy", ("195.00", None), "2.40"),  # one-sided
+        ("buy", ("20.00", "195.00"), "2.40"),  # too wide for a new market order
+        ("sell", ("1.95", "0.01"), "2.90"),
+        ("sell", ("1.95", "1.95"), "2.90"),
+        ("sell", (None, "0.01"), "2.90"),
+    ],
+)
+def test_a_tick_that_cannot_be_trusted_moves_no_paused_order(wide, side, tick, steps_to):
+    wide.working("A", side, 5)
+    wide.quote(*tick)
+    wide.quote("1.95", "3.75")
+    wide.venue.expect_nothing()
+    wide.advance(1)
+    assert sent(wide) == [("G", steps_to)]
+
+
+def test_a_price_that_was_followed_does_not_go_once_its_quote_has_gone(wide):
+    wide.working("A", "buy", 5)
+    wide.advance(1)
+    move = wide.venue.expect("G", {44: "2.40"})
+    wide.quote("9.00", "9.10")
+    wide.quote("1.95", "3.75")
+    wide.venue.accept(move)
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.50")]
+
+
+@pytest.mark.parametrize("answer", [None, "A", "9"], ids=["silence", "pending new", "suspended"])
+@pytest.mark.parametrize(("side", "price"), [("buy", "1.20"), ("sell", "0.90")])
+def test_an_order_that_is_never_confirmed_takes_nobody_anywhere(answer, side, price):
+    rig = Rig(SECOND_FIRM, venue="answer_timeout_ms = 60000")
+    rig.quote("1.00", "1.10")
+    rig.broker.order("A", side, 1)
+    request = rig.venue.expect("D", {44: price})
+    if answer:
+        rig.venue.report(request, answer, answer)
+    rig.advance(20)
+    rig.add_broker("BROKER2").order("B", side, 1)
+    assert sent(rig) == [("D", price)]
+
+
+def test_the_same_holds_once_that_order_has_run_out_of_time():
+    rig = Rig(SECOND_FIRM)
+    rig.quote("1.00", "1.10")
+    rig.broker.order("A", "buy", 1)
+    rig.advance(20)
+    rig.add_broker("BROKER2").order("B", "buy", 1)
+    assert sent(rig) == [("D", "1.20"), ("D", "1.20")]
+
+
+def test_nobody_joins_at_a_step_that_the_backend_has_not_confirmed(wide):
+    wide.working("A", "buy", 5)
+    wide.advance(1)
+    wide.venue.expect("G", {44: "2.40"})
+    wide.broker.order("B", "buy", 5)
+    wide.venue.accept(wide.venue.expect("D", {44: "2.30"}))
+    wide.venue.expect("G", {44: "2.40"})
+
+
+@pytest.mark.parametrize(("qty", "order_of_steps"), [(4, ["4", "7"]), (6, ["7", "6"])], ids=["cut", "raised"])
+def test_a_new_quantity_stays_in_the_pause_and_only_a_larger_one_goes_last(wide, qty, order_of_steps):
+    wide.working("A", "buy", 5, "3.80")
+    wide.working("B", "buy", 7, "3.80")
+    wide.quote("2.30", "3.75")  # the echo, which is no longer wide
+    wide.broker.replace("A2", "A", "buy", qty, "3.80")
+    wide.venue.accept(wide.venue.expect("G", {38: qty, 44: "2.30"}))
+    wide.advance(1)
+    assert [(request[38], request[44]) for request in wide.venue.take()] == [(q, "2.40") for q in order_of_steps]
+
+
+def test_a_new_limit_that_is_still_beyond_the_process_stays_in_it(wide):
+    wide.working("A", "buy", 5, "3.80")
+    wide.quote("2.30", "3.75")
+    wide.broker.replace("A2", "A", "buy", 5, "3.70")
+    wide.broker.expect("8", {150: 5, 44: "3.70"})
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40")]
+
+
+def test_a_refused_cancel_leaves_the_order_in_its_pause(wide):
+    wide.working("A", "buy", 5, "3.80")
+    wide.quote("2.30", "3.75")
+    wide.broker.cancel("X", "A")
+    wide.venue.refuse(wide.venue.expect("F"))
+    wide.broker.expect("9", {11: "X"})
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40")]
+
+
+@pytest.mark.parametrize("limit", ["3.80", None], ids=["stop-limit", "stop"])
+def test_a_stop_that_the_echo_elects_joins_the_pause(wide, limit):
+    wide.broker.order("S", "buy", 2, limit, "2.25")
+    wide.broker.expect("8", {150: 0})
+    wide.working("A", "buy", 5, "3.80")
+    wide.quote("2.30", "3.75")
+    wide.venue.accept(wide.venue.expect("D", {38: 2, 44: "2.30"}))
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40"), ("G", "2.40")]
+
+
+def test_the_echo_of_an_order_outside_the_process_does_not_drag_it(wide):
+    wide.working("A", "buy", 5)
+    wide.working("B", "buy", 1, "3.30")  # not aggressive enough to be paused
+    wide.quote("3.30", "3.75")
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40")]
+
+
+@pytest.mark.parametrize(
+    ("qty", "stop", "first"), [(99, "2.20", "B"), (1, "2.20", "A"), (2, "2.19", "B")], ids=["raised", "cut", "moved"]
+)
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_held_stop_keeps_its_place_only_if_it_is_cut(rig, qty, stop, first, restarts):
+    rig.broker.order("A", "buy", 2, None, "2.20", more={1: "A"})
+    rig.broker.order("B", "buy", 2, None, "2.20", more={1: "B"})
+    rig.broker.replace("A2", "A", "buy", qty, None, stop, more={1: "A"})
+    if restarts:
+        rig.restart()
+        rig.quote("2.00", "2.10")
+    rig.feed.update(trade="2.20")
+    assert [request[1] for request in rig.venue.take()] == sorted("AB", key=lambda name: name != first)
+
+
+def test_an_elected_stop_keeps_its_exemptions_when_it_is_replaced(rig):
+    rig.broker.order("S", "buy", 2, "9.00", "2.20")
+    rig.feed.update(trade="2.20")
+    rig.venue.accept(rig.venue.expect("D", {44: "2.20"}))
+    rig.broker.take()
+    rig.broker.replace("S2", "S", "buy", 3, "9.50", "2.20")
+    rig.venue.accept(rig.venue.expect("G", {38: 3, 44: "2.20"}))
+    rig.broker.expect("8", {150: 5, 11: "S2"})
+    rig.broker.take()
+    rig.broker.order("NEW", "buy", 3, "9.50")
+    rig.broker.expect("8", {150: 8}, "FAT_FINGER")
+
+
+@pytest.mark.parametrize(("ticks", "cap"), [("penny", "4.95"), ("nickel", "4.90")])
+@pytest.mark.parametrize("more", [{}, {59: 3}], ids=["Day", "IOC"])
+def test_a_market_buy_of_a_put_is_capped_one_tick_below_the_strike(ticks, cap, more):
+    rig = Rig(f'[classes.default]\nticks = "{ticks}"')
+    rig.quote("4.80", "4.95" if ticks == "penny" else "4.90", symbol=PUT)
+    assert rig.working("A", "buy", 1, symbol=PUT, more=more)[44] == cap
+    rig.advance(5)
+    rig.venue.expect_nothing()
+
+
+@pytest.mark.parametrize(
+    ("limit", "price", "words"),
+    [("2.05", 20_600, "beyond the order's limit"), (None, 1_950_000, "beyond the protected price")],
+)
+def test_the_gate_stops_a_price_that_the_protections_got_wrong(rig, monkeypatch, limit, price, words):
+    monkeypatch.setattr(checks, "protect", lambda *_: Verdict(UNCHANGED, price))
+    rig.broker.order("A", "buy", 1, limit)
+    rig.venue.expect_nothing()
+    assert words in rig.broker.expect("8", {150: 8}, "INTERNAL_ERROR")[58]
+    assert [each.kind for each in rig.engine.breaks.open.values()] == ["GATE_REFUSAL"]
+
+
+def test_an_order_that_has_queued_is_priced_on_the_quote_that_it_will_meet():
+    rig = Rig(venue="max_messages_per_s = 1")
+    rig.quote("2.00", "2.10")
+    rig.working("FIRST", "buy", 1, "1.00")
+    rig.broker.order("A", "buy", 1)
+    rig.quote("1.00", "1.10")
+    rig.advance("1.1")
+    assert sent(rig) == [("D", "1.20")]
+
+
+def test_an_order_that_has_queued_is_answered_even_if_its_turn_meets_a_crossed_quote():
+    rig = Rig(venue="max_messages_per_s = 1")
+    rig.quote("2.00", "2.10")
+    rig.working("FIRST", "buy", 1, "1.00")
+    rig.broker.order("A", "buy", 1, more={59: 3})
+    rig.quote("2.00", "1.10")
+    rig.advance("1.1")
+    assert sent(rig) == [("D", "1.20")]
