@@ -68,6 +68,12 @@ groups:
         annotations:
           summary: "A check on {{ $labels.instance }} failed to run, and its order was refused"
           runbook: docs/runbook.md#gatewaycheckfailed
+      - alert: GatewayBreak
+        expr: gateway_open_breaks > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has something that it could not settle with the backend"
+          runbook: docs/runbook.md#gatewaybreak
       - alert: GatewayRejectingOrders
         expr: |
           sum by (job, instance) (rate(gateway_decisions_total{occasion="arrival", outcome="refused"}[2m]))

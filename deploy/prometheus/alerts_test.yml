@@ -443,3 +443,19 @@ tests:
             exp_annotations:
               summary: LONE has no standby
               runbook: docs/runbook.md#gatewaynostandby
+
+  - interval: 15s
+    input_series:
+      - series: 'gateway_open_breaks{job="gateway", instance="bad"}'
+        values: 0 1x30
+      - series: 'gateway_open_breaks{job="gateway", instance="good"}'
+        values: 0 1 0x30
+    alert_rule_test:
+      - {alertname: GatewayBreak, eval_time: 0s, exp_alerts: []}
+      - alertname: GatewayBreak
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: gateway, instance: bad, severity: critical}
+            exp_annotations:
+              summary: bad has something that it could not settle with the backend
+              runbook: docs/runbook.md#gatewaybreak
