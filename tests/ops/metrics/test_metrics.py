@@ -244,5 +244,5 @@ def test_breaks_and_unconfirmed_cancels_are_counted():
         rig.venue.report({11: name, 55: "XYZ", 54: 1}, "2", "2", {37: name, 32: 7, 31: "1.25"})
     rig.gateway.clear_break(min(rig.engine.breaks.open), "a test", rig.now)
     page = scrape(rig)
-    assert (page("gateway_breaks_total", kind="UNKNOWN_ORDER"), page("gateway_open_breaks")) == (2, 1)
-    assert page("gateway_unconfirmed_cancels") == 1
+    assert (page("breaks_total", kind="UNKNOWN_ORDER"), page("open_breaks")) == (2, 1)
+    assert page("unconfirmed_cancels") == 1
