@@ -28,7 +28,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-SOURCES := pyproject.toml setup.py $(shell find gateway -name '*.pyx' -o -name '*.pxi')
+SOURCES := pyproject.toml setup.py $(shell find gateway -name '*.pyx' -o -name '*.px[id]')
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 
 .venv/product: $(SOURCES) | $(BIN)/python

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
-INCLUDES = sorted(path.as_posix() for path in Path("gateway").rglob("*.pxi"))
+INCLUDES = sorted(path.as_posix() for path in Path("gateway").rglob("*.px[id]"))
 
 setup(
     ext_modules=[

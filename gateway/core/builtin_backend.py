@@ -16,7 +16,6 @@ from gateway.venue.exchange import Answers, Exchange, Reports
 
 class BuiltInBackend:
     engine: Engine
-    congested = False
 
     def __init__(self, mirror_feed: bool, is_the_feed: bool) -> None:
         self.exchange = Exchange(self._rules_for, publish=is_the_feed)
@@ -37,6 +36,9 @@ class BuiltInBackend:
 
     def snapshot(self) -> VenueChanges:
         return VenueChanges(self.exchange.next_id, list(self.exchange.resting()))
+
+    def is_congested(self) -> bool:
+        return False
 
     def submit(self, order: Order, request: Request) -> None:
         terms = order.terms if request.replacement is None else request.replacement.terms

@@ -21,6 +21,11 @@ _REFUSALS: Final = {
     msgtypes.STATUS_REQUEST: Event.NO_STATUS,
 }
 _TRADES: Final = (Event.FILL, Event.BUST, Event.CORRECTION, Event.UNREADABLE)
+_EXECUTION_REPORT: Final = msgtypes.EXECUTION_REPORT
+_READERS_OF_TRADES: Final = {
+    _EXECUTION_REPORT: read_execution,
+    msgtypes.TRADE_CANCEL_OR_CORRECT: answers.read_trade_change,
+}
 _FILL, _UNREADABLE = Event.FILL, Event.UNREADABLE
 
 
@@ -35,10 +40,9 @@ class FixBackend:
 
     # Requests
 
-    @property
-    def congested(self) -> bool:
+    def is_congested(self) -> bool:
         link = self.session.link
-        return link is None or link.is_congested
+        return link is None or link.is_congested()
 
     def submit(self, order: Order, request: Request) -> None:
         body = order_request(order, request, self.session.fix44, self._step.stamp)
@@ -65,10 +69,15 @@ class FixBackend:
         self.engine.backend_down()
 
     def on_message(self, session: Session, message: Message) -> None:
-        report = self._read(message)
-        if report is None:
+        if message.type == _EXECUTION_REPORT:
+            report = read_execution(message.fields, self._custom_tags)
+        elif (other := self._read_other(message)) is not None:
+            report = other
+        else:
             return
-        if report.event is _UNREADABLE:
+        if report.event is _FILL:
+            report.passed_on = answers.read_counterparties(message) + report.passed_on
+        elif report.event is _UNREADABLE:
             why = decode_text(report.text)
             session.note("backend", f"message {message.seq} is a trade that cannot be read: {why}", warning=True)
             session.reject_business(message, Reason.INVALID_MESSAGE, why)
@@ -77,22 +86,13 @@ class FixBackend:
 
     def _on_missed(self, rejected: Message | None) -> None:
         self.engine.deadlines.on_reports_missed()
-        is_report = rejected is not None and rejected.type in (
-            msgtypes.EXECUTION_REPORT,
-            msgtypes.TRADE_CANCEL_OR_CORRECT,
-        )
-        report = self._read(rejected) if rejected is not None and is_report else None
-        if report is not None and report.event in _TRADES:
+        read = _READERS_OF_TRADES.get(rejected.type) if rejected else None
+        if rejected and read and (report := read(rejected.fields, self._custom_tags)).event in _TRADES:
             report.event, report.text = Event.UNREADABLE, b"its message broke the session's rules"
             self.engine.answers.on_report(report)
 
-    def _read(self, message: Message) -> VenueReport | None:
+    def _read_other(self, message: Message) -> VenueReport | None:
         kind, fields = message.type, message.fields
-        if kind == msgtypes.EXECUTION_REPORT:
-            report = read_execution(fields, self._custom_tags)
-            if report.event is _FILL and not fields.keys().isdisjoint(answers.COUNTERPARTY_TAGS):
-                report.passed_on = answers.read_counterparties(message.raw) + report.passed_on
-            return report
         if kind == msgtypes.CANCEL_REJECT:
             return answers.read_cancel_reject(fields)
         if kind == msgtypes.TRADE_CANCEL_OR_CORRECT:

@@ -143,7 +143,8 @@ class Order(Struct, gc=False):
 
     @property
     def leaves(self) -> int:
-        return 0 if self.outcome else max(self.terms.qty - self.cum_qty - self.forfeited, 0)
+        leaves = self.terms.qty - self.cum_qty - self.forfeited
+        return 0 if self.outcome or leaves < 0 else leaves
 
     @property
     def is_leaving_for_good(self) -> bool:

@@ -15,7 +15,7 @@ class Conditions:
 
     def quote(self, symbol: bytes, root: str) -> Nbbo | None:
         """The NBBO, if the class is open, the backend is up, and the quote can be trusted."""
-        day = self.hours.of(root)
+        day = self.hours.classes[root]
         if day.opens <= self.hours.now < day.closes and self._throttle.up and not self.market.stale:
             return self.market.quote(symbol)
         return None

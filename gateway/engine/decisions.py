@@ -16,7 +16,7 @@ class Decisions:
         self._book = book
         self._hours = hours
         self._market = market
-        self.counts: Counter[tuple[str, str, bool]] = Counter()  # by occasion, code and whether refused
+        self.counts: dict[tuple[str, str, bool], int] = {}  # by occasion, code and whether refused
         self.exclusions: Counter[str] = Counter()
 
     def record(
@@ -33,7 +33,7 @@ class Decisions:
         book = self._book
         version = book.controls.config_version
         decision = Decision(order.id, order.session, terms.cl_ord_id, occasion, code, version, price, figures)
-        if nbbo := nbbo or self._market.quote(terms.symbol):
+        if nbbo is not None or (nbbo := self._market.quote(terms.symbol)) is not None:
             decision.quoted, decision.bid, decision.ask, decision.last = True, nbbo.bid, nbbo.ask, nbbo.last
         if self._hours.recorded:
             decision.market_time = self._hours.now
@@ -54,7 +54,9 @@ class Decisions:
         )
 
     def count(self, decisions: list[Decision]) -> None:
+        counts = self.counts
         for decision in decisions:
-            self.counts[decision.occasion, decision.code, decision.refused] += 1
+            kind = (decision.occasion, decision.code, decision.refused)
+            counts[kind] = counts.get(kind, 0) + 1
             if decision.excluded:
                 self.exclusions[decision.excluded] += 1

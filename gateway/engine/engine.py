@@ -111,14 +111,19 @@ class Engine:
 
     def settle(self) -> None:
         """Take each touched order down through the layers, then as much of the backlog as the step has room for."""
-        touched, backlog = self.book.touched, self.backlog
-        while touched or (backlog.jobs and backlog.advance()):
-            while touched:
-                order = touched.popitem()[1]
-                if objection := self.settlement.settle(order, self._review.review(order)):
-                    self._fail_closed(order, objection)
-                if order.terms.bulk:
-                    self.quotes.update(order)
+        touched = self.book.touched
+        while touched or (self.backlog.jobs and self._advance_backlog()):
+            order = touched.popitem()[1]
+            if objection := self.settlement.settle(order, self._review.review(order)):
+                self._fail_closed(order, objection)
+            if order.terms.bulk:
+                self.quotes.update(order)
+
+    def _advance_backlog(self) -> bool:
+        """Until it has touched an order. False if it has touched none."""
+        while not self.book.touched and self.backlog.advance():
+            pass
+        return bool(self.book.touched)
 
     def settle_each(self, work: Iterator[None]) -> None:
         for _ in work:
@@ -318,14 +323,14 @@ class Engine:
 
     def not_confirmed_gone(self, scope: KillScope = "all", name: str = "") -> list[Order]:
         """The orders that are being cancelled, or that a sweep has yet to reach."""
-        sweeps = self.book.controls.sweeps
-        orders = self.book.all_unfinished() if sweeps else map(self.book.unfinished, sorted(self.settlement.cancelling))
+        book, controls = self.book, self.book.controls
+        orders = book.all_unfinished() if controls.sweeps else map(book.unfinished, sorted(self.settlement.cancelling))
         return [
             order
             for order in orders
             if order is not None
             and in_scope(order, scope, name)
-            and (order.cancellation is not None or (order.outcome is None and any(s.covers(order) for s in sweeps)))
+            and (order.cancellation is not None or (order.outcome is None and controls.sweep_over(order)))
         ]
 
 

@@ -76,13 +76,13 @@ class Exposure:
             yield firm.whole[0]
             yield from (usages[1] for usages in firm.accounts.values())
 
-    def check(self, order: Order, terms: Terms, price: int, is_new: bool) -> None:
+    def check(self, usages: tuple[Usage, ...], order: Order, terms: Terms, price: int, is_new: bool) -> None:
         """Raises Refusal unless the order may stand on `terms`, working at `price`."""
         value = (price if terms.limit is None or price > terms.limit else terms.limit) * MULTIPLIER
         leaves = terms.qty - order.cum_qty - order.forfeited
         added, added_qty = value * leaves - order.reserved, leaves - order.reserved_qty
         notional = value * (terms.quote_size or terms.qty)
-        for usage in self.usages(order.firm, terms.account):
+        for usage in usages:
             for warning in check_exposure(usage, terms, notional, added, added_qty, is_new):
                 self._warn(usage, warning)
 
@@ -105,25 +105,22 @@ class Exposure:
 
     def update(self, order: Order) -> None:
         """Hold what the order now implies: while a request is unanswered, the larger of its two outcomes."""
-        is_open = order.outcome is None
-        qty = notional = 0
-        if is_open:
-            terms, request, done = order.terms, order.request, order.cum_qty + order.forfeited
-            qty, value = max(terms.qty - done, 0), terms.limit
-            if value is None or order.target != value or (order.price != value and order.price is not None):
-                value = _highest(value, order.target, order.price) or (0 if request else terms.stop or 0)
-            if request is None:
-                notional = qty * value
-            elif request.replacement is None:
-                notional = qty * (value if value > request.price else request.price)
-            else:
-                new = request.replacement.terms
-                notional = max(qty * value, (new.qty - done) * _highest(new.limit, request.price))
-                qty = max(qty, new.qty - done)
-            notional *= MULTIPLIER
-        if is_open != order.counted or notional != order.reserved or qty != order.reserved_qty:
-            self._add(order, notional - order.reserved, qty - order.reserved_qty, is_open - order.counted)
-            order.counted, order.reserved, order.reserved_qty = is_open, notional, qty
+        if order.outcome is not None:
+            if order.counted:
+                self._add(order, -order.reserved, -order.reserved_qty, -1)
+                order.counted, order.reserved, order.reserved_qty = False, 0, 0
+            return
+        terms = order.terms
+        qty = terms.qty - order.cum_qty - order.forfeited
+        request = order.request
+        only_price = order.price if request is None else request.price if order.price is None else None
+        if only_price is not None and only_price == terms.limit == order.target:  # the usual case
+            notional = qty * only_price * MULTIPLIER
+        else:
+            qty, notional = _worst_case(order, qty)
+        if notional != order.reserved or qty != order.reserved_qty or not order.counted:
+            self._add(order, notional - order.reserved, qty - order.reserved_qty, not order.counted)
+            order.counted, order.reserved, order.reserved_qty = True, notional, qty
 
     def traded(self, order: Order, qty: int, price: int) -> None:
         """A negative `qty` takes a trade back."""
@@ -158,5 +155,22 @@ class Exposure:
             self._step.notes.append(Note("limit", usage.name, warning, warning=True))
 
 
+def _worst_case(order: Order, leaves: int) -> tuple[int, int]:
+    """The contracts and the notional that an open order could yet trade."""
+    terms, request = order.terms, order.request
+    change = request and request.replacement
+    value = _highest(terms.limit, order.target, order.price, request.price if request and not change else None)
+    notional = leaves * (value or terms.stop or 0)
+    if request and change:
+        new_leaves = leaves + change.terms.qty - terms.qty
+        notional = max(notional, new_leaves * _highest(change.terms.limit, request.price))
+        leaves = max(leaves, new_leaves)
+    return leaves, notional * MULTIPLIER
+
+
 def _highest(*prices: int | None) -> int:
-    return max((price for price in prices if price is not None), default=0)
+    highest = 0
+    for price in prices:
+        if price is not None and price > highest:
+            highest = price
+    return highest

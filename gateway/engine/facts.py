@@ -84,6 +84,12 @@ class Controls(Struct):
     reconciled_with: int = 0  # when the backend sequence began under which every order's state was last asked for
     reports_missed: bool = False  # and every order's state has yet to be asked for
 
+    def kill_over(self, order: Order) -> tuple[KillScope, str] | None:
+        return next((kill for kill in self.kills if in_scope(order, *kill)), None)
+
+    def sweep_over(self, order: Order) -> Sweep | None:
+        return next((sweep for sweep in self.sweeps if sweep.covers(order)), None)
+
 
 class Changes(Struct):
     """The new state of everything that changed in one step; in a snapshot, of everything that is open."""

@@ -11,7 +11,6 @@ from gateway.domain.price import DOLLAR, format_nbbo, format_price
 from gateway.domain.series import parse_osi
 from gateway.domain.terms import IMMEDIATE, MARKET_MAKERS, Terms
 from gateway.engine.book import Book
-from gateway.engine.facts import in_scope
 from gateway.engine.hours import ClassDay, Hours
 from gateway.engine.ports import Backend, Step
 from gateway.engine.throttle import Throttle
@@ -81,11 +80,11 @@ class Gate:
         terms = order.terms if request.replacement is None else request.replacement.terms
         if order.cancellation is not None or order.outcome is not None or order.expires_at <= now:
             return "the order is being cancelled"
-        if controls.kills and any(in_scope(order, *kill) for kill in controls.kills):
+        if controls.kills and controls.kill_over(order):
             return "a kill switch is on"
-        if controls.sweeps and any(sweep.covers(order) for sweep in controls.sweeps):
+        if controls.sweeps and controls.sweep_over(order):
             return "a mass cancel covers the order"
-        day, nbbo = self._hours.of(terms.root), self._market.quote(terms.symbol)
+        day, nbbo = self._hours.classes[terms.root], self._market.quote(terms.symbol)
         if nbbo is None or self._market.stale or not day.opens <= now < day.closes:
             return "the series cannot trade"
         if not order.cum_qty < request.qty <= terms.qty:
@@ -94,7 +93,7 @@ class Gate:
         price, limit, bid, ask = request.price, terms.limit, nbbo.bid, nbbo.ask
         if price <= 0 or (limit is not None and (price > limit if terms.buy else price < limit)):
             return f"{format_price(price)} is beyond the order's limit"
-        if terms.buy and limit is None and (series := parse_osi(terms.symbol)).is_put and price >= series.strike:
+        if limit is None and terms.buy and (series := parse_osi(terms.symbol)).is_put and price >= series.strike:
             return f"{format_price(price)} is not below the put's strike"
         if bid is not None and ask is not None and (price <= bid <= ask if terms.buy else price >= ask >= bid):
             return ""  # it does not even better the quote

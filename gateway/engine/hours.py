@@ -1,5 +1,6 @@
 """Market time, each class's trading day, and when an order runs out."""
 
+from collections.abc import Callable
 from datetime import date, time
 from typing import Final
 
@@ -25,6 +26,19 @@ class ClassDay(Struct, gc=False):
     refusal: tuple[Reason, str] | None  # why this gateway takes no order in the class
 
 
+class _Classes(dict[str, ClassDay]):
+    """By root. Each is worked out when it is first asked for."""
+
+    def __init__(self, make: Callable[[str], ClassDay]) -> None:
+        self._make = make
+
+    def __missing__(self, root: str) -> ClassDay:
+        if len(self) >= _MAX_CACHED:
+            self.clear()
+        day = self[root] = self._make(root)
+        return day
+
+
 class Hours:
     def __init__(self, policy: Policy, recorded: bool) -> None:
         self.recorded = recorded
@@ -32,12 +46,13 @@ class Hours:
         self.today = date.min
         self.next_event = 0  # the next open, close or midnight
         self._anchor = (0, 0, 0.0)
+        self.classes = _Classes(self._class_day)
         self.configure(policy)
 
     def configure(self, policy: Policy) -> None:
         self._policy = policy
         self.calendar = policy.calendar
-        self._classes: dict[str, ClassDay] = {}
+        self.classes.clear()
         self.next_event = 0
 
     def set_recording_time(self, market_time: int, speed: float, now: int) -> None:
@@ -57,7 +72,7 @@ class Hours:
     def turn_page(self) -> None:
         """Call when `next_event` has come."""
         self.today = self.calendar.date_of(self.now)
-        self._classes.clear()
+        self.classes.clear()
         events = [moment for close in _CLOSES for moment in self.calendar.hours(self.today, close) or ()]
         events.append(self.calendar.midnight_after(self.today))
         self.next_event = min(moment for moment in events if moment > self.now)
@@ -68,16 +83,8 @@ class Hours:
         hours = self.calendar.hours(self.today)
         return hours is not None and hours[0] <= self.now
 
-    def of(self, root: str) -> ClassDay:
-        day = self._classes.get(root)
-        if day is None:
-            if len(self._classes) >= _MAX_CACHED:
-                self._classes.clear()
-            day = self._classes[root] = self._class_day(root)
-        return day
-
     def is_open(self, root: str) -> bool:
-        day = self.of(root)
+        day = self.classes[root]
         return day.opens <= self.now < day.closes
 
     def lasts(self, began_on: int, root: str) -> bool:

@@ -40,7 +40,7 @@ MAX_CANCEL_ATTEMPTS: Final = 5  # then it is a break, and the cancel is repeated
 ACCEPTED: Final = Report(Kind.ACCEPTED)
 _BEING_CANCELLED: Final = Notice.of(Reason.REQUEST_PENDING, "the order is being cancelled")
 _TOO_LATE: Final = Notice.of(Reason.TOO_LATE, "the order has ended")
-_LEFT_TO_SETTLEMENT: Final = (Action.SUBMIT, Action.SEND_CANCEL)
+_SUBMIT, _SEND_CANCEL = Action.SUBMIT, Action.SEND_CANCEL
 _CANCEL_WANTED, _GONE = Event.CANCEL_WANTED, Event.GONE
 
 
@@ -91,7 +91,7 @@ class Lifecycle:
     def apply(self, order: Order, event: Event, cause: Cause = NO_CAUSE) -> None:
         self._touched[order.id] = order
         state, action = TABLE[order.state][event]
-        if action not in _LEFT_TO_SETTLEMENT:
+        if action is not _SUBMIT and action is not _SEND_CANCEL:  # those are left to settlement
             order.state = state
             self._actions[action](order, cause)
 

@@ -16,8 +16,7 @@ class Step(Protocol):
 class Backend(Protocol):
     """Each call is one message. Answers come later, as VenueReports."""
 
-    @property
-    def congested(self) -> bool:
+    def is_congested(self) -> bool:
         """A message would wait in a buffer, where no kill could reach it."""
 
     def submit(self, order: Order, request: Request) -> None:

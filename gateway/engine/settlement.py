@@ -30,6 +30,7 @@ class Settlement:
         self._own_prices = own_prices
         self._timers = timers
         self._deadlines = timers.answers.began
+        self._statuses = timers.statuses.began
         self._throttle = throttle
         self._gate = gate
         self.cancelling: set[int] = set()  # orders that are wanted gone, and not confirmed to be
@@ -61,22 +62,22 @@ class Settlement:
             self.cancelling.add(order.id)
         elif self.cancelling:
             self.cancelling.discard(order.id)
-        if order.inquiry is None and self._timers.statuses.began:
-            self._timers.statuses.began.pop(order.id, None)
+        if self._statuses and order.inquiry is None:
+            self._statuses.pop(order.id, None)
         if order.outcome is not None:
             self._book.file_ended(order)
-            if order.state is ENDED and order.inquiry is None and self._throttle.backlog:
+            if order.state is ENDED and order.inquiry is None:
                 self._throttle.forget(order)
 
     def _stop_deadline(self, order: Order) -> None:
-        timers, now = self._timers, self._step.now
-        timers.last_answer, timers.answered_up_to = now, self._deadlines.pop(order.id)
-        self.round_trips.observe(max(now - timers.answered_up_to, 0))
+        now = self._timers.last_answer = self._step.now
+        sent_at = self._timers.answered_up_to = self._deadlines.pop(order.id)
+        self.round_trips.observe(now - sent_at if now > sent_at else 0)
 
     def _ask_and_cancel(self, order: Order) -> None:
         """The status request goes first, or the cancel's answer could end the order with its fills unheard of."""
         throttle, inquiry = self._throttle, order.inquiry
-        if inquiry is not None and order.id not in self._timers.statuses.began:
+        if inquiry is not None and order.id not in self._statuses:
             holds_up = order.cancellation or order.request or order.wanted or order.target != order.asked_price
             if not throttle.take_turn(order, throttle.urgent if holds_up or inquiry.dispute else throttle.routine):
                 return

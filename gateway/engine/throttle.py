@@ -91,11 +91,12 @@ class Throttle:
             self._recent.append(self._step.now)
 
     def forget(self, order: Order) -> None:
-        for queue in (self.urgent, self.waiting, self.routine):
-            queue.pop(order.id, None)
+        if self.urgent or self.waiting or self.routine:
+            for queue in (self.urgent, self.waiting, self.routine):
+                queue.pop(order.id, None)
 
     def _open_queue(self) -> Queue | None:
         return self.urgent or ((self.waiting or self.routine or None) if self._has_room() else None)
 
     def _has_room(self) -> bool:
-        return len(self._unanswered) + len(self._statuses) < MAX_UNANSWERED and not self._backend.congested
+        return len(self._unanswered) + len(self._statuses) < MAX_UNANSWERED and not self._backend.is_congested()

@@ -43,8 +43,9 @@ class Timers:
         return order_id in self.retries.began or order_id in self.slow_retries.began
 
     def unpause(self, order_id: int) -> None:
-        self.retries.began.pop(order_id, None)
-        self.slow_retries.began.pop(order_id, None)
+        if self.retries.began or self.slow_retries.began:
+            self.retries.began.pop(order_id, None)
+            self.slow_retries.began.pop(order_id, None)
 
     def next_due(self, now: int) -> int:
         due = self.answers.next_due(now)

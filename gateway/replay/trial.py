@@ -77,7 +77,7 @@ def _series_of(message: Message) -> bytes:
 def _naming_the_latest(message: Message, broker: Broker) -> Message:
     """A replace that was accepted in life may be refused here; its sender would then have gone on from the old id."""
     order = broker.orders.get(broker.ids.get(message.fields.get(tags.ORIG_CL_ORD_ID, b""), 0))
-    return replace(message, fields=message.fields | {tags.ORIG_CL_ORD_ID: order.terms.cl_ord_id}) if order else message
+    return replace(message, fields={**message.fields, tags.ORIG_CL_ORD_ID: order.terms.cl_ord_id}) if order else message
 
 
 def _session_for(config: Config, name: str, firm: str) -> SessionSettings:

@@ -4,26 +4,16 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from cpython.object cimport PyObject
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
-
-from types import MemberDescriptorType
 
 from msgspec.msgpack import encode as pack_anything
 from msgspec.structs import fields
 
 from gateway.store import format2
 
-cdef extern from *:
-    """
-    #include <structmember.h>
-    #define offset_of(descriptor) (((PyMemberDescrObject *)(descriptor))->d_member->offset)
-    #define slot_at(record, offset) (*(PyObject **)((char *)(record) + (offset)))
-    """
-    Py_ssize_t offset_of(object descriptor)
-    PyObject* slot_at(object record, Py_ssize_t offset)
+include "../domain/_slots.pxi"
 
 cdef enum:
     MAX_FIELDS = 64
@@ -42,14 +32,13 @@ cdef class Layout:
     cdef tuple defaults
 
     def __init__(self, live, stored):
-        found = fields(stored)
-        descriptors = [getattr(live, field.name) for field in found]
-        if len(found) > MAX_FIELDS or any(type(each) is not MemberDescriptorType for each in descriptors):
-            raise TypeError(f"{live.__name__} must keep each field of its record in a slot")
+        found, offsets = fields(stored), offsets_of(live)
+        if len(found) > MAX_FIELDS:
+            raise TypeError(f"{stored.__name__} has more than {MAX_FIELDS} fields")
         self.count, self.defaults = len(found), tuple(field.default for field in found)
         self.required = sum(field.required for field in found) if stored.__struct_config__.omit_defaults else self.count
-        for at, descriptor in enumerate(descriptors):
-            self.offsets[at] = offset_of(descriptor)
+        for at, each in enumerate(found):
+            self.offsets[at] = offsets[each.name]
 
 
 cdef dict LAYOUTS = {live: Layout(live, stored) for live, stored in format2.stored_classes().items()}
@@ -108,15 +97,11 @@ cdef int put_other(Buffer* buffer, object value) except -1:
 
 cdef int put_record(Buffer* buffer, object record, Layout layout) except -1:
     cdef Py_ssize_t at, count = layout.count
-    cdef PyObject* value
     while count > layout.required and slot_at(record, layout.offsets[count - 1]) == <PyObject*>layout.defaults[count - 1]:
         count -= 1
     put_count(buffer, 0x90, 0xDC, count)
     for at in range(count):
-        value = slot_at(record, layout.offsets[at])
-        if value == NULL:
-            raise AttributeError(f"a field of a {type(record).__name__} has been deleted")
-        put(buffer, <object>value)
+        put(buffer, slot(record, layout.offsets[at]))
     return 0
 
 
@@ -126,20 +111,26 @@ cdef inline int put_count(Buffer* buffer, int short_kind, int kind, Py_ssize_t c
 
 cdef inline int put_sized(Buffer* buffer, int kind, uint64_t number, int width) except -1:
     """`kind` goes with a number of `width` bytes, and each next type byte with twice as many."""
-    while width < 8 and number >> (8 * width):
-        kind, width = kind + 1, width * 2
+    if width == 1 and number > 0xFF:
+        kind, width = kind + 1, 2
+    if width == 2 and number > 0xFFFF:
+        kind, width = kind + 1, 4
+    if number >> 32:
+        kind, width = kind + 1, 8
     return put_head(buffer, kind, number, width)
 
 
 cdef inline int put_head(Buffer* buffer, int kind, uint64_t number, int width) except -1:
     if buffer.size + MAX_HEAD > buffer.room:
         grow(buffer, MAX_HEAD)
+    cdef int at
     cdef unsigned char* head = buffer.bytes + buffer.size
     head[0] = kind
     buffer.size += 1 + width
-    while width:
-        head[width] = number & 0xFF
-        number, width = number >> 8, width - 1
+    if width:
+        number <<= 64 - 8 * width
+        for at in range(8):  # all eight, which compiles to one store; what follows overwrites the spare ones
+            head[1 + at] = number >> (56 - 8 * at)
     return 0
 
 

@@ -108,7 +108,7 @@ class OrderEntry:
             raise Refusal(Reason.DUPLICATE_ID, "an order that is open, or ended today, has this ClOrdID")
 
     def _check(self, terms: Terms, series: Series) -> ClassDay:
-        hours, day = self.hours, self.hours.of(terms.root)
+        hours, day = self.hours, self.hours.classes[terms.root]
         if terms.stop is not None or terms.limit is None:
             raise Refusal(Reason.INVALID_ORDER, "the venue takes limit orders (40=2) only")
         if day.refusal is not None:

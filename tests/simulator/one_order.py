@@ -37,8 +37,6 @@ RUDE_ACTS = 2  # on one path
 class Run:
     """The engine's ports, a backend that keeps true books, and a broker that checks what it is told."""
 
-    congested = False
-
     def __init__(self):
         self.now, self.notes = START, []
         self.archive = None
@@ -237,6 +235,9 @@ class Run:
         self.unheard.append(VenueReport(event, name, Standing.UNKNOWN))
 
     # The engine's ports
+
+    def is_congested(self):
+        return False
 
     def submit(self, order, request):
         named = order.alias or backend_cl_ord_id(order.id, order.live)

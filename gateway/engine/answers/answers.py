@@ -20,6 +20,8 @@ from gateway.engine.ports import Step
 _TRADES: Final = frozenset((Event.FILL, Event.BUST, Event.CORRECTION))
 _REFUSALS: Final = frozenset((Event.REJECTED, Event.REFUSED, Event.DUPLICATE, Event.NO_STATUS))
 _CONFIRMATIONS: Final = frozenset((Event.ACCEPTED, Event.REPLACED))
+_ON_THE_BOOK: Final = frozenset((Standing.WORKING, Standing.UNSAID))
+_CURRENT: Final = (REQUEST, LIVE)
 _UNKNOWN, _PENDING, _UNREADABLE = Standing.UNKNOWN, Standing.PENDING, Event.UNREADABLE
 _CONFIRMED: Final = states.Event.CONFIRMED
 
@@ -69,9 +71,10 @@ class Answers:
             self._lifecycle.apply(
                 order, _CONFIRMED, Cause(passed_on=report.passed_on) if report.passed_on else NO_CAUSE
             )
-        if report.order_id != order.backend_id:
-            self._finder.learn(order, named, report)
-        if (named is not REQUEST or report.orig_cl_ord_id) and self._is_renamed(order, named, report, confirms):
+        if report.order_id != order.backend_id and report.order_id and (named in _CURRENT or not order.backend_id):
+            self._finder.learn_order_id(order, report.order_id)
+        may_be_renamed = (named is not REQUEST or report.orig_cl_ord_id) and report.standing in _ON_THE_BOOK
+        if may_be_renamed and self._is_renamed(order, named, report, confirms):
             self._finder.rename(order, report.cl_ord_id)
             named = LIVE
         if report.event in _TRADES:
@@ -86,7 +89,7 @@ class Answers:
             return False
         if not order.live or (named is REQUEST and event in _CONFIRMATIONS):
             return True  # whatever the backend says of a new order, it has had it
-        if named not in (REQUEST, LIVE, Named.NOTHING):
+        if named not in _CURRENT and named is not Named.NOTHING:
             return False
         # Its name does not settle it, so its figures must.
         old_qty = order.terms.qty - order.forfeited
@@ -103,7 +106,7 @@ class Answers:
 
     def _is_renamed(self, order: Order, named: Named, report: VenueReport, confirms: bool) -> bool:
         name = report.cl_ord_id
-        if not name or named is Named.CANCEL or report.standing not in (Standing.WORKING, Standing.UNSAID):
+        if not name or named is Named.CANCEL:
             return False
         return (confirms and named is not REQUEST) or self._finder.is_new_name(order, name)
 

@@ -20,7 +20,7 @@ from gateway.engine.decisions import Decisions
 from gateway.engine.lifecycle import MAX_REFUSALS, Cause, Lifecycle
 from gateway.rules.protections import beyond
 
-_WORKING, _STATUS = Standing.WORKING, Event.STATUS
+_WORKING, _STATUS, _ADJUSTED = Standing.WORKING, Event.STATUS, Event.ADJUSTED
 _ON_THE_BOOK: Final = frozenset((Standing.WORKING, Standing.UNSAID))
 _OVER: Final = frozenset((Standing.CANCELLED, Standing.EXPIRED, Standing.FILLED, Standing.UNKNOWN))
 _AMENDMENTS: Final = (Event.RESTATED, Event.REPLACED)
@@ -54,16 +54,16 @@ class Comparison:
             and order.inquiry is None
             and order.outcome is None
             and not order.refusals
-            and report.event is not Event.ADJUSTED
-            and report.buy in (None, order.terms.buy)
+            and report.event is not _ADJUSTED
+            and (report.buy is order.terms.buy or report.buy is None)
         ):
             return  # the usual case
         if report.buy not in (None, order.terms.buy):
             self._disown(order, "the backend has it on the other side")
-        if report.event is Event.ADJUSTED or (named is not Named.EARLIER and _is_rescaled(order, report)):
+        if report.event is _ADJUSTED or (cum_qty != order.cum_qty and _is_rescaled(order, named, report)):
             self._disown(order, f"the backend has adjusted it to {total_of(report)}, of which {cum_qty or 0} traded")
         asked_before = order.inquiry
-        dispute = self._compare_traded(order, report)
+        dispute = "" if cum_qty is None or cum_qty == order.cum_qty else self._compare_traded(order, cum_qty, report)
         if order.outcome is not None:
             self._compare_ended(order, named, report)
         else:
@@ -77,10 +77,8 @@ class Comparison:
             if settles and not dispute and order.request is None and order.cum_qty >= asked_before.cum_qty:
                 order.inquiry = None
 
-    def _compare_traded(self, order: Order, report: VenueReport) -> str:
-        cum_qty, event = report.cum_qty, report.event
-        if cum_qty is None or cum_qty == order.cum_qty:
-            return ""
+    def _compare_traded(self, order: Order, cum_qty: int, report: VenueReport) -> str:
+        event = report.event
         if cum_qty > order.cum_qty and self._trades.catch_up(order, cum_qty, report.cum_value, event is _STATUS):
             return ""
         if cum_qty > order.cum_qty or event in (_STATUS, Event.BUST, Event.CORRECTION):
@@ -198,11 +196,12 @@ class Comparison:
         self._lifecycle.cancel(order, Refusal(Reason.VENUE_MISMATCH, text))
 
 
-def _is_rescaled(order: Order, report: VenueReport) -> bool:
+def _is_rescaled(order: Order, named: Named, report: VenueReport) -> bool:
     """More traded and more ordered than the gateway knows of, as after a split."""
     most = max(order.terms.qty, order.request.qty if order.request else 0)
     ordered = total_of(report) if report.event is _STATUS or report.event in _AMENDMENTS else report.qty
-    return not order.amended and (report.cum_qty or 0) > order.cum_qty and (ordered or 0) > most
+    is_current = not order.amended and named is not Named.EARLIER
+    return is_current and (report.cum_qty or 0) > order.cum_qty and (ordered or 0) > most
 
 
 def _total_by_any_figure(order: Order, report: VenueReport) -> int | None:

@@ -36,7 +36,7 @@ class Finder:
 
     def restore(self, order: Order) -> None:
         if order.backend_id:
-            self._learn_order_id(order, order.backend_id)
+            self.learn_order_id(order, order.backend_id)
         if order.alias:
             self._aliases[order.alias] = order.id
 
@@ -44,9 +44,13 @@ class Finder:
         book, forgotten = self._book, False
         for name in (report.cl_ord_id, report.orig_cl_ord_id):
             order_id, revision = split_cl_ord_id(name)
-            order = book.open.get(order_id) or (book.find(order_id) if order_id >= _LOWEST_ID else None)
+            order = book.open.get(order_id)
+            if order is None and order_id >= _LOWEST_ID:
+                order = book.find(order_id)
             if order is not None and 0 < revision <= order.revision:
-                return order, LIVE if name == order.alias else _named(order, revision)
+                if order.request is not None and revision == order.request.revision:
+                    return order, REQUEST
+                return order, LIVE if revision == order.live or name == order.alias else _named(order, revision)
             if name in self._aliases and (aliased := book.find(self._aliases[name])):
                 return aliased, LIVE if name == aliased.alias else Named.EARLIER
             forgotten |= order is None and _LOWEST_ID <= order_id < book.next_id
@@ -54,10 +58,13 @@ class Finder:
         order = None if forgotten else book.find(self._order_ids.get(report.order_id, _AMBIGUOUS))
         return (order, Named.NOTHING) if order is not None and report.buy in (None, order.terms.buy) else None
 
-    def learn(self, order: Order, named: Named, report: VenueReport) -> None:
-        """Take note of the OrderID that the backend gives an order."""
-        if report.order_id and (not order.backend_id or named is REQUEST or named is LIVE):
-            self._learn_order_id(order, report.order_id)
+    def learn_order_id(self, order: Order, name: bytes) -> None:
+        if order.backend_id and order.backend_id != name:
+            self._retire(self._order_ids, order.backend_id, order)
+        order.backend_id = name
+        holder = self._order_ids.setdefault(name, order.id)
+        if holder != order.id:
+            self._order_ids[name] = _AMBIGUOUS if holder == _AMBIGUOUS or holder in self._book.open else order.id
 
     def is_new_name(self, order: Order, name: bytes) -> bool:
         order_id, revision = split_cl_ord_id(name)
@@ -76,14 +83,6 @@ class Finder:
         if order.alias:
             self._retire(self._aliases, order.alias, order)
 
-    def _learn_order_id(self, order: Order, name: bytes) -> None:
-        if order.backend_id and order.backend_id != name:
-            self._retire(self._order_ids, order.backend_id, order)
-        order.backend_id = name
-        holder = self._order_ids.setdefault(name, order.id)
-        if holder != order.id:
-            self._order_ids[name] = _AMBIGUOUS if holder == _AMBIGUOUS or holder in self._book.open else order.id
-
     def _retire(self, names: dict[bytes, int], name: bytes, order: Order) -> None:
         self._disused.append((names, name, order.id))
         if len(self._disused) > MAX_ENDED_NAMES:
@@ -94,10 +93,6 @@ class Finder:
 
 
 def _named(order: Order, revision: int) -> Named:
-    if order.request is not None and revision == order.request.revision:
-        return REQUEST
-    if revision == order.live:
-        return LIVE
     if order.cancellation is not None and revision in order.cancellation.unanswered:
         return Named.CANCEL
     return Named.LOST if revision in order.lost else Named.EARLIER

@@ -16,11 +16,12 @@ from gateway.engine.book import Book
 from gateway.engine.conditions import Conditions
 from gateway.engine.decisions import Decisions
 from gateway.engine.exposure import Exposure
-from gateway.engine.facts import describe_kill, in_scope
+from gateway.engine.facts import describe_kill
 from gateway.engine.hours import ClassDay
 from gateway.engine.throttle import Throttle
 from gateway.market.nbbo import Nbbo
 from gateway.rules.limits import check_terms
+from gateway.rules.parameters import ClassRules
 from gateway.rules.protections import UNCHANGED, Running, Verdict, check_buy_put, protect
 
 _log: Final = logging.getLogger("gateway")
@@ -74,9 +75,10 @@ class Checks:
             self._decisions.record_refusal(order, terms, occasion, failure)
             raise failure from error
         figures = verdict.figures if election is None else election.figures | (verdict.figures or {})
-        price = None if held else verdict.price
-        decision = self._decisions.record(order, terms, occasion, verdict.code, price, figures, nbbo)
+        decision = self._decisions.record(order, terms, occasion, verdict.code, verdict.price, figures, nbbo)
         decision.excluded = verdict.excluded
+        if held:
+            decision.price = None
         return verdict
 
     def notice(self, code: Reason, price: int, symbol: bytes) -> Notice | None:
@@ -87,11 +89,10 @@ class Checks:
         return Notice.of(code, f"working at {format_price(price)}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}")
 
     def _run(self, order: Order, terms: Terms, series: Series, occasion: str, nbbo: Nbbo | None, held: bool) -> Verdict:
-        book, exposure, day = self._book, self._exposure, self._hours.of(terms.root)
+        book, exposure, day = self._book, self._exposure, self._hours.classes[terms.root]
         is_new = occasion is ARRIVAL
-        for scope, name in book.controls.kills:
-            if in_scope(order, scope, name):
-                raise Refusal(Reason.KILL_SWITCH, describe_kill(scope, name))
+        if book.controls.kills and (kill := book.controls.kill_over(order)):
+            raise Refusal(Reason.KILL_SWITCH, describe_kill(*kill))
         if day.refusal is not None:
             raise Refusal(*day.refusal)
         if is_new or occasion is REPLACE:
@@ -118,7 +119,7 @@ class Checks:
             elected = order.terms.stop is not None
             running = self._running(order, elected) if book.processes else None
             verdict = protect(terms, series, nbbo, day.rules, self._hours.now < day.wide_market_ends, running, elected)
-        exposure.check(order, terms, verdict.price, is_new)
+        exposure.check(usages, order, terms, verdict.price, is_new)
         if is_new and (usages[0].limits.duplicate_orders or usages[-1].limits.duplicate_orders) and not terms.bulk:
             exposure.check_duplicate(usages, terms)
         return verdict
@@ -151,14 +152,18 @@ class Checks:
             hours.calendar.always_open and terms.symbol in self._conditions.market.series
         ):
             raise Refusal(Reason.SERIES_EXPIRED, f"{series} has expired")
-        for price in (terms.limit, terms.stop):
-            if price is None:
-                continue
-            if price % rules.ticks.upper and price % rules.ticks.size_at(price):
-                tick = format_price(rules.ticks.size_at(price))
-                raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is not a multiple of the tick {tick}")
-            if price > rules.max_price:
-                raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is above {format_price(rules.max_price)}")
+        limit = terms.limit
+        if limit is not None and (limit % rules.ticks.upper or limit > rules.max_price):
+            _check_price(limit, rules)
+        if terms.stop is not None:
+            _check_price(terms.stop, rules)
+
+
+def _check_price(price: int, rules: ClassRules) -> None:
+    if price % (tick := rules.ticks.size_at(price)):
+        raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is not a multiple of the tick {format_price(tick)}")
+    if price > rules.max_price:
+        raise Refusal(Reason.INVALID_PRICE, f"{format_price(price)} is above {format_price(rules.max_price)}")
 
 
 def only_reduces(order: Order, terms: Terms) -> bool:

@@ -120,7 +120,7 @@ class Drills:
 
     def _follow_process(self, order: Order, drill: Drill | None) -> None:
         terms, book = order.terms, self._book
-        furthest = furthest_price(terms, parse_osi(terms.symbol), self._hours.of(terms.root).rules)
+        furthest = furthest_price(terms, parse_osi(terms.symbol), self._hours.classes[terms.root].rules)
         if drill is None or (order.id in drill.resting and beyond(terms.buy, furthest, drill.process.price)):
             drill = self._join(order, drill)
         process = drill.process
@@ -160,7 +160,7 @@ class Drills:
 
     def _start(self, order: Order, price: int) -> Drill:
         terms, book, hours = order.terms, self._book, self._hours
-        period = hours.of(terms.root).rules.drill_through.period_ms * MILLISECOND
+        period = hours.classes[terms.root].rules.drill_through.period_ms * MILLISECOND
         process = Process(order.place, terms.symbol, terms.buy, price, order.buffer, period, hours.today.toordinal())
         drill = self.by_id[process.id] = Drill(process, terms.root, self._step.now)
         book.processes[process.id] = process
@@ -191,7 +191,8 @@ class Drills:
         terms = order.terms
         try:
             if all(value is None or price > value for value in (terms.limit, order.target)):  # worth more than before
-                self._exposure.check(order, terms, price, is_new=False)
+                usages = self._exposure.usages(order.firm, terms.account)
+                self._exposure.check(usages, order, terms, price, is_new=False)
         except Refusal as refusal:
             refusal.figures = figures | (refusal.figures or {})
             self._lifecycle.cancel(order, refusal, occasion)
@@ -233,7 +234,7 @@ class Drills:
         self._backlog.add(self._book.touch_open(orders))
 
     def _iterate(self, drill: Drill) -> None:
-        process, rules = drill.process, self._hours.of(drill.root).rules
+        process, rules = drill.process, self._hours.classes[drill.root].rules
         drill.due = NEVER
         if self._conditions.quote(process.symbol, drill.root) is None:
             return
@@ -251,7 +252,7 @@ class Drills:
         self._move(drill, process.earned, STEP)
 
     def _follow_nbbo(self, drill: Drill, nbbo: Nbbo) -> None:
-        process, rules = drill.process, self._hours.of(drill.root).rules
+        process, rules = drill.process, self._hours.classes[drill.root].rules
         best = price_to_follow(process.buy, nbbo, rules) if rules.drill_through.follow_nbbo else None
         if best is None or process.shown is None:
             return

@@ -161,7 +161,7 @@ class Review:
 
     def _allowed(self, order: Order, nbbo: Nbbo) -> int | None:
         """Where a new order on the same terms could work."""
-        terms, day = order.terms, self._hours.of(order.terms.root)
+        terms, day = order.terms, self._hours.classes[order.terms.root]
         if order.live and nbbo.is_crossed:
             return None  # a crossed quote moves nothing
         verdict = first_price(terms, parse_osi(terms.symbol), nbbo, day.rules, self._hours.now < day.wide_market_ends)

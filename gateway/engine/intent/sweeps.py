@@ -41,9 +41,8 @@ class Sweeps:
 
     def update(self, order: Order) -> None:
         """An order that comes up before its sweep has reached it is cancelled there and then."""
-        for sweep in self._book.controls.sweeps:
-            if sweep.covers(order):
-                self._lifecycle.cancel(order, Refusal(sweep.why.reason, decode_text(sweep.why.words)))
+        if sweep := self._book.controls.sweep_over(order):
+            self._lifecycle.cancel(order, Refusal(sweep.why.reason, decode_text(sweep.why.words)))
         if order.expires_at <= self._hours.now:
             self._lifecycle.cancel(order, _RUN_OUT, outcome=EXPIRED)
 

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Final
 
 __all__ = ["CODEC", "Decoder", "frame", "is_compiled", "pairs"]
 
+_CODEC: Final = "gateway.fix.codec._codec"  # the others read its messages
+
 
 def is_compiled(module: str) -> bool:
     """Whether to use this extension in place of its Python twin."""
-    return os.environ.get("GATEWAY_CODEC") != "portable" and find_spec(module) is not None
+    return os.environ.get("GATEWAY_CODEC") != "portable" and all(map(find_spec, {_CODEC, module}))
 
 
-CODEC: Final = "compiled" if is_compiled("gateway.fix.codec._codec") else "portable"
+CODEC: Final = "compiled" if is_compiled(_CODEC) else "portable"
 
 if not TYPE_CHECKING and CODEC == "compiled":
     from gateway.fix.codec._codec import Decoder, frame, pairs

@@ -7,10 +7,12 @@ Bounds checks are off, so each read through a pointer must follow a comparison w
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
-from cpython.dict cimport PyDict_SetDefault
+from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.mem cimport PyMem_Calloc
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset
+
+from collections.abc import Mapping
 
 from gateway.domain import price as _price
 from gateway.fix.codec import dictionary, message, tags, timestamps
@@ -21,6 +23,7 @@ include "_values.pxi"
 include "_tables.pxi"
 include "_layouts.pxi"
 include "_fields.pxi"
+include "_mapping.pxi"
 include "_parse.pxi"
 include "_framing.pxi"
 

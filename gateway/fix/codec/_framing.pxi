@@ -98,7 +98,6 @@ cdef class Decoder:
 
     cdef public int64_t max_bytes
     cdef object custom_tags
-    cdef list recent
     cdef bytearray rest  # None if there is none
     cdef Search search
     cdef bint skipping  # one run of stray bytes is reported once, however it was split
@@ -106,7 +105,6 @@ cdef class Decoder:
     def __cinit__(self, int64_t max_bytes, custom_tags=frozenset()):
         self.max_bytes = max_bytes
         self.custom_tags = custom_tags
-        self.recent = [b""] * RECENT_SLOTS
 
     def feed(self, data):
         """After a fatal Garbled, which comes last, the connection must be closed."""
@@ -168,7 +166,7 @@ cdef class Decoder:
                 found.append(Garbled("CheckSum is wrong"))
             else:
                 raw = whole if end == size and whole is not None else copy_of(Span(at, end))
-                found.append(parse(raw, head, self.custom_tags, self.recent))
+                found.append(parse(raw, head, self.custom_tags))
             search[0] = Search(0, 0)
             used += end
         return used

@@ -1,40 +1,13 @@
 # One framed message, validated and turned into a Message.
 
-cdef extern from *:
-    """
-    #if CYTHON_COMPILING_IN_CPYTHON && PY_VERSION_HEX < 0x030F0000
-    #define dict_with_room _PyDict_NewPresized
-    #else
-    #define dict_with_room(size) PyDict_New()
-    #endif
-    """
-    dict dict_with_room(Py_ssize_t size)
-
 cdef enum:
     TRAILER_BYTES = 7
-    RECENT_SLOTS = 512
-    MAX_RECENT_BYTES = 32
-    USUAL_FIELDS = 21  # the most that a dict of 32 slots holds
-    ORDER_BYTES = 110  # a message shorter than this has too few fields to need them
 
 cdef object Message = message.Message, Garbled = message.Garbled, Problem = message.Problem, Fault = message.Fault
 cdef int MSG_TYPE = tags.MSG_TYPE, MSG_SEQ_NUM = tags.MSG_SEQ_NUM, SENDING_TIME = tags.SENDING_TIME
 
 
-cdef inline bytes value_object(Cursor* cursor, list recent):
-    """The object last made for this tag, if its value is the same: that saves making it, and hashing it again."""
-    cdef Span value = cursor.value
-    if value.size <= 1 or value.size > MAX_RECENT_BYTES or RULES[cursor.row].secret:
-        return copy_of(value)
-    cdef Py_ssize_t slot = <unsigned int>cursor.tag % RECENT_SLOTS
-    cdef bytes known = <bytes>recent[slot]
-    if PyBytes_GET_SIZE(known) != value.size or memcmp(start_of(known), value.at, value.size):
-        known = copy_of(value)
-        recent[slot] = known
-    return known
-
-
-cdef object parse(bytes raw, Py_ssize_t body_at, object custom_tags, list recent):
+cdef object parse(bytes raw, Py_ssize_t body_at, object custom_tags):
     cdef const byte* body = start_of(raw) + body_at
     cdef const byte* end = start_of(raw) + len(raw) - TRAILER_BYTES
     cdef Cursor cursor
@@ -49,30 +22,28 @@ cdef object parse(bytes raw, Py_ssize_t body_at, object custom_tags, list recent
     cdef bytes kind = copy_of(cursor.value)
     cdef Layout layout = <Layout>LAYOUTS.get(kind, ANY_LAYOUT)
     cdef const byte* flags = start_of(layout.flags)
-    cdef dict fields = dict_with_room(USUAL_FIELDS) if len(raw) >= ORDER_BYTES else {}
+    cdef Fields fields = Fields.__new__(Fields)
+    fields.raw = raw
     cdef const Rule* rule
     cdef bint in_body = False, repeated
     cdef int flags_met = 0
     cdef int64_t seq = -1, sending_time = 0
-    cdef Py_ssize_t size
     problem = None if kind in MESSAGE_TYPES else Problem(Fault.INVALID_MSG_TYPE)
     while advance(&cursor):
         rule = &RULES[cursor.row]
         flags_met |= flags[cursor.row]
         repeated = rule.framing
-        value = None
         if not (rule.framing or flags[cursor.row] & MEMBER):
-            size = len(fields)
-            value = value_object(&cursor, recent)
-            PyDict_SetDefault(fields, tag_object(&cursor), value)
-            if len(fields) == size:
+            if not fields.add(cursor.tag, cursor.value.at - start_of(raw), cursor.value.size):
                 repeated = rule.kind != 0
             elif cursor.tag == MSG_SEQ_NUM:
                 seq = read_count(cursor.value.at, cursor.value.size)
             elif cursor.tag == SENDING_TIME:
                 sending_time = read_timestamp(cursor.value)
+                if sending_time and not in_body:
+                    continue  # there is no fault left to find in it
         if problem is None:
-            fault = fault_of(&cursor, value, repeated, in_body, layout, custom_tags)
+            fault = fault_of(&cursor, repeated, in_body, layout, custom_tags)
             if fault is not None:
                 problem = Problem(fault, cursor.tag)
         if not rule.header and cursor.tag <= LAST_STANDARD_TAG:
@@ -88,8 +59,7 @@ cdef object parse(bytes raw, Py_ssize_t body_at, object custom_tags, list recent
     return Message(raw, kind, seq, sending_time, fields, problem)
 
 
-cdef inline object fault_of(Cursor* cursor, object value, bint repeated, bint in_body, Layout layout, custom_tags):
-    """`value` is None if no object was made for it."""
+cdef inline object fault_of(Cursor* cursor, bint repeated, bint in_body, Layout layout, custom_tags):
     cdef const Rule* rule = &RULES[cursor.row]
     if cursor.tag <= 0:
         return Fault.INVALID_TAG_NUMBER
@@ -106,7 +76,7 @@ cdef inline object fault_of(Cursor* cursor, object value, bint repeated, bint in
         return Fault.INVALID_TAG_NUMBER
     if not well_formed(rule.kind, cursor.value):
         return Fault.INCORRECT_DATA_FORMAT
-    if rule.enumerated and (copy_of(cursor.value) if value is None else value) not in VALUES[cursor.row]:
+    if rule.enumerated and copy_of(cursor.value) not in VALUES[cursor.row]:
         return Fault.VALUE_OUT_OF_RANGE
     return None
 
@@ -123,9 +93,9 @@ cdef inline bint well_formed(int kind, Span value) noexcept:
     return True
 
 
-cdef inline object missing(dict fields, Layout layout):
+cdef inline object missing(Fields fields, Layout layout):
     for tag in layout.required:
-        if tag not in fields:
+        if not place_of(fields, tag) and tag not in (fields.overflow or ()):
             return Problem(Fault.REQUIRED_TAG_MISSING, tag)
     return None
 

@@ -5,7 +5,6 @@ cdef struct Rule:
     byte kind
     byte header
     byte framing
-    byte secret
     byte enumerated
     byte series_slot  # 1 + its place in tags.SERIES
 
@@ -21,7 +20,7 @@ cdef int LAST_STANDARD_TAG = dictionary.LAST_STANDARD_TAG
 
 cdef int highest_tag() except -1:
     named = {dictionary.LAST_STANDARD_TAG, *tags.SERIES}
-    named.update(dictionary.HEADER, dictionary.FRAMING, dictionary.SECRET)
+    named.update(dictionary.HEADER, dictionary.FRAMING)
     named.update(dictionary.DATA_AFTER, dictionary.KINDS, dictionary.VALUES)
     for layout in (dictionary.ANY_LAYOUT, *dictionary.LAYOUTS.values()):
         named.update(layout.groups, layout.members, layout.only or ())
@@ -46,7 +45,6 @@ cdef Rule* make_rules() except NULL:
         rules[tag].kind = dictionary.KINDS.get(tag, 0)
         rules[tag].header = tag in dictionary.HEADER
         rules[tag].framing = tag in dictionary.FRAMING
-        rules[tag].secret = tag in dictionary.SECRET
         rules[tag].enumerated = tag in dictionary.VALUES
     for slot, tag in enumerate(tags.SERIES, 1):
         rules[tag].series_slot = slot

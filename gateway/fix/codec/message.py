@@ -1,5 +1,6 @@
 """What the codec makes of bytes."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 from msgspec import Struct
@@ -38,7 +39,7 @@ class Message(Struct, gc=False):
     type: bytes
     seq: int  # -1 if missing or unreadable
     sending_time: int  # 0 if missing or unreadable
-    fields: dict[int, bytes]
+    fields: Mapping[int, bytes]
     problem: Problem | None  # the first one found
 
 

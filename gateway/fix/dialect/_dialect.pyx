@@ -8,10 +8,14 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from gateway.fix.codec._codec cimport Fields, Place, place_of, start_of_value, value_or
+
 from gateway.domain import backend as _events
+from gateway.domain import order as _order
 from gateway.domain import price as _price
 from gateway.domain import terms as _terms
 from gateway.fix.dialect import answers, backend, instrument, orders, reports, values
 
+include "../../domain/_slots.pxi"
 include "_reading.pxi"
 include "_writing.pxi"

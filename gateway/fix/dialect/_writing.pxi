@@ -8,10 +8,31 @@ cdef struct Text:
     char[ROOM] bytes
     Py_ssize_t size  # beyond ROOM once something has not fitted
 
+cdef struct OrderSlots:
+    Py_ssize_t acknowledged, alias, backend_id, cum_qty, cum_value, firm, forfeited, id, live, outcome, reports
+    Py_ssize_t terms
+
+cdef struct TermsSlots:
+    Py_ssize_t account, buy, capacity, cl_ord_id, closing, custom, expire_date, expire_time, iso, limit, osi_form
+    Py_ssize_t preferred_firm, qty, stop, symbol, tif
+
+cdef struct RequestSlots:
+    Py_ssize_t price, qty, replacement, revision
+
+cdef object Order = _order.Order, Request = _order.Request
+cdef OrderSlots ORDER = offsets_of(Order)
+cdef TermsSlots TERMS = offsets_of(Terms)
+cdef RequestSlots REQUEST = offsets_of(Request)
 cdef object series_fields = instrument.series_fields, format_average = _price.format_average
 cdef object optional_fields = reports.optional_fields
 cdef dict TIME_IN_FORCE = values.TIME_IN_FORCE, OPEN_CLOSE = values.OPEN_CLOSE, ORD_STATUS = values.ORD_STATUS
 cdef dict FIX42_CAPACITIES = backend.FIX42_CAPACITIES, FIX44_CAPACITIES = backend.FIX44_CAPACITIES
+
+
+cdef inline object exactly(kind, record):
+    if type(record) is not kind:
+        raise TypeError(f"expected {kind.__name__}, not {type(record).__name__}")
+    return record
 
 
 cdef inline void put_raw(Text* text, const char* start, Py_ssize_t size) noexcept:
@@ -58,23 +79,26 @@ cdef inline int put_field(Text* text, bytes opening, bytes value) except -1:
 
 
 cdef inline int put_optional(Text* text, terms) except -1:
-    if terms.expire_time is not None or terms.expire_date is not None:
+    if slot(terms, TERMS.expire_time) is not None or slot(terms, TERMS.expire_date) is not None:
         return put(text, optional_fields(terms))
-    put_field(text, b"1=", terms.account)
-    return put_field(text, b"77=", OPEN_CLOSE[terms.closing])
+    put_field(text, b"1=", slot(terms, TERMS.account))
+    return put_field(text, b"77=", OPEN_CLOSE[slot(terms, TERMS.closing)])
 
 
 def order_request(order, request, bint fix44, bytes stamp not None):
     cdef Text text
-    cdef int64_t order_id = order.id, live = order.live
-    terms = order.terms if request.replacement is None else request.replacement.terms
+    exactly(Order, order)
+    exactly(Request, request)
+    cdef int64_t order_id = slot(order, ORDER.id), live = slot(order, ORDER.live)
+    replacement = slot(request, REQUEST.replacement)
+    terms = exactly(Terms, slot(order, ORDER.terms) if replacement is None else replacement.terms)
     text.size = 0
     put(&text, b"115=")
-    put(&text, (<str?>order.firm).encode())
+    put(&text, (<str?>slot(order, ORDER.firm)).encode())
     put(&text, b"\x0111=")
     put_number(&text, order_id, 16)
     put(&text, b".")
-    put_number(&text, request.revision, 16)
+    put_number(&text, slot(request, REQUEST.revision), 16)
     put(&text, b"\x01")
     if live:
         put(&text, b"41=")
@@ -82,35 +106,38 @@ def order_request(order, request, bint fix44, bytes stamp not None):
         put(&text, b".")
         put_number(&text, live, 16)
         put(&text, b"\x01")
-        put_field(&text, b"37=", order.backend_id)
+        put_field(&text, b"37=", slot(order, ORDER.backend_id))
     put(&text, b"21=1\x01")
-    put(&text, series_fields(terms.symbol, fix44))
-    put(&text, b"54=1\x0138=" if terms.buy else b"54=2\x0138=")
-    put_number(&text, request.qty)
+    put(&text, series_fields(slot(terms, TERMS.symbol), fix44))
+    put(&text, b"54=1\x0138=" if slot(terms, TERMS.buy) else b"54=2\x0138=")
+    put_number(&text, slot(request, REQUEST.qty))
     put(&text, b"\x0140=2\x0144=")
-    put_price(&text, request.price)
+    put_price(&text, slot(request, REQUEST.price))
     put(&text, b"\x01")
-    put_field(&text, b"59=", TIME_IN_FORCE[terms.tif])
-    put(&text, (FIX44_CAPACITIES if fix44 else FIX42_CAPACITIES)[terms.capacity])
+    put_field(&text, b"59=", TIME_IN_FORCE[slot(terms, TERMS.tif)])
+    put(&text, (FIX44_CAPACITIES if fix44 else FIX42_CAPACITIES)[slot(terms, TERMS.capacity)])
     put_field(&text, b"60=", stamp)
     put_optional(&text, terms)
-    put(&text, terms.custom)
-    if text.size > ROOM or terms.iso or terms.preferred_firm or order.alias or request.price < 0:
+    put(&text, slot(terms, TERMS.custom))
+    is_uncommon = slot(terms, TERMS.iso) or slot(terms, TERMS.preferred_firm) or slot(order, ORDER.alias)
+    if text.size > ROOM or is_uncommon or slot(request, REQUEST.price) < 0:
         return backend.order_request(order, request, fix44, stamp)
     return PyBytes_FromStringAndSize(text.bytes, text.size)
 
 
 def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp not None, bytes ids, bytes extra):
     cdef Text text
-    cdef int kind = letter(exec_type, -1)
-    terms = order.terms
-    if kind not in (c'0', c'4', c'5', c'D', c'F') or terms.stop is not None or (terms.limit is not None and terms.limit <= 0):
+    cdef int kind = exec_type[0] if len(exec_type) == 1 else -1
+    terms = exactly(Terms, slot(exactly(Order, order), ORDER.terms))
+    price = slot(terms, TERMS.limit)
+    if kind not in (c'0', c'4', c'5', c'D', c'F') or slot(terms, TERMS.stop) is not None or (price is not None and price <= 0):
         return reports.execution_report(order, exec_type, fix44, stamp, ids, extra)
-    cdef int64_t order_id = order.id, qty = terms.qty, cum_qty = order.cum_qty, limit = terms.limit or 0
-    cdef bytes status = ORD_STATUS.get(order.outcome, b""), osi_form = terms.osi_form
-    cdef int64_t leaves = 0 if status else max(qty - cum_qty - <int64_t>order.forfeited, 0)
+    cdef int64_t order_id = slot(order, ORDER.id), qty = slot(terms, TERMS.qty)
+    cdef int64_t cum_qty = slot(order, ORDER.cum_qty), limit = price or 0
+    cdef bytes status = ORD_STATUS.get(slot(order, ORDER.outcome), b""), osi_form = slot(terms, TERMS.osi_form)
+    cdef int64_t leaves = 0 if status else max(qty - cum_qty - <int64_t>slot(order, ORDER.forfeited), 0)
     if not status:
-        status = b"1" if cum_qty else b"0" if order.acknowledged else b"A"
+        status = b"1" if cum_qty else b"0" if slot(order, ORDER.acknowledged) else b"A"
     text.size = 0
     put(&text, b"37=")
     put_number(&text, order_id, 16)
@@ -118,11 +145,11 @@ def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp no
     if ids:
         put(&text, ids)
     else:
-        put_field(&text, b"11=", terms.cl_ord_id)
+        put_field(&text, b"11=", slot(terms, TERMS.cl_ord_id))
     put(&text, b"17=")
     put_number(&text, order_id, 16)
     put(&text, b"-")
-    put_number(&text, order.reports)
+    put_number(&text, slot(order, ORDER.reports))
     put(&text, b"\x01150=")
     if fix44:
         put(&text, exec_type)
@@ -135,21 +162,21 @@ def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp no
     if osi_form:
         put_field(&text, b"55=", osi_form)
     else:
-        put(&text, series_fields(terms.symbol, fix44))
-    put(&text, b"54=1\x0138=" if terms.buy else b"54=2\x0138=")
+        put(&text, series_fields(slot(terms, TERMS.symbol), fix44))
+    put(&text, b"54=1\x0138=" if slot(terms, TERMS.buy) else b"54=2\x0138=")
     put_number(&text, qty)
     if limit:
         put(&text, b"\x0140=2\x0144=")
         put_price(&text, limit)
     else:
         put(&text, b"\x0140=1")
-    put_field(&text, b"\x0159=", TIME_IN_FORCE[terms.tif])
+    put_field(&text, b"\x0159=", TIME_IN_FORCE[slot(terms, TERMS.tif)])
     put_optional(&text, terms)
     put(&text, b"151=")
     put_number(&text, leaves)
     put(&text, b"\x0114=")
     put_number(&text, cum_qty)
-    put_field(&text, b"\x016=", format_average(order.cum_value, cum_qty) if cum_qty else b"0")
+    put_field(&text, b"\x016=", format_average(slot(order, ORDER.cum_value), cum_qty) if cum_qty else b"0")
     put_field(&text, b"60=", stamp)
     put(&text, extra)
     if text.size > ROOM:

@@ -6,6 +6,7 @@ from gateway.domain.backend import Event, Standing, VenueReport
 from gateway.domain.price import DOLLAR, MAX_QTY, parse_price, parse_quantity
 from gateway.domain.terms import MAX_ID
 from gateway.fix.codec import pairs, tags
+from gateway.fix.codec.message import Message
 from gateway.fix.dialect.orders import MAX_CUSTOM, Fields, read_custom
 from gateway.fix.dialect.values import IS_BUY
 
@@ -40,7 +41,6 @@ _TOO_LATE, _UNKNOWN_ORDER, _ALREADY_PENDING, _DUPLICATE_ID = b"0", b"1", b"3", b
 _CORPORATE_ACTION: Final = b"0"  # ExecRestatementReason (378)
 NO_ORDER_ID: Final = b"NONE"
 MAX_PRICE: Final = 100_000 * DOLLAR
-COUNTERPARTY_TAGS: Final = (tags.LAST_MKT, tags.CONTRA_BROKER, tags.CONTRA_TRADER)
 _MAX_COUNTERPARTIES: Final = 20
 _UNREAD: Final = -1
 
@@ -94,10 +94,13 @@ def read_cancel_reject(fields: Fields) -> VenueReport:
     return _named_by(fields, Event.DUPLICATE if reason == _DUPLICATE_ID else Event.REFUSED, standing, frozenset())
 
 
-def read_counterparties(raw: bytes) -> bytes:
+def read_counterparties(message: Message) -> bytes:
     """Where a fill traded and with whom, as the stock dictionaries have those fields."""
+    fields = message.fields
+    if not (tags.LAST_MKT in fields or tags.CONTRA_BROKER in fields or tags.CONTRA_TRADER in fields):
+        return b""
     market, parties = b"", list[dict[int, bytes]]()
-    for tag, value in pairs(raw):
+    for tag, value in pairs(message.raw):
         if tag == tags.LAST_MKT and value:
             market = b"30=%b\x01" % value[:MAX_ID]
         elif tag in (tags.CONTRA_BROKER, tags.CONTRA_TRADER) and value:

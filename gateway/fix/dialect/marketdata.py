@@ -1,6 +1,6 @@
 """Market data in FIX: the subscription, and snapshots and increments as Updates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Final
 
 from gateway.domain.price import DOLLAR, parse_price, parse_quantity
@@ -66,7 +66,7 @@ def read_increments(raw: bytes) -> list[Update]:
     return updates
 
 
-def read_status(fields: dict[int, bytes]) -> list[Update]:
+def read_status(fields: Mapping[int, bytes]) -> list[Update]:
     """A SecurityStatus halts or resumes one series or, given a bare root, the class."""
     halted = _HALTED.get(fields.get(tags.TRADING_STATUS, b""))
     name = fields.get(tags.SYMBOL, b"")
@@ -104,7 +104,7 @@ def _price_and_size(entry: dict[int, bytes]) -> tuple[int, int]:
     return price, size
 
 
-def _symbol(fields: dict[int, bytes]) -> bytes:
+def _symbol(fields: Mapping[int, bytes]) -> bytes:
     try:
         return read_series(fields).symbol
     except ValueError:

@@ -1,5 +1,6 @@
 """Orders as brokers write them, read into Terms."""
 
+from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 from typing import Final
@@ -15,7 +16,7 @@ from gateway.fix.codec.timestamps import format_timestamp, parse_date, parse_tim
 from gateway.fix.dialect.instrument import MAX_ROOT, resolve_series
 from gateway.fix.dialect.values import BUY, IS_CLOSING, OPEN_CLOSE, SELL, TIME_IN_FORCE, TIMES_IN_FORCE
 
-Fields = dict[int, bytes]
+Fields = Mapping[int, bytes]
 
 MAX_CUSTOM: Final = 1024
 _HAS_LIMIT_AND_STOP: Final = {b"1": (False, False), b"2": (True, False), b"3": (False, True), b"4": (True, True)}
@@ -74,7 +75,7 @@ def read_order(fields: Fields, custom_tags: frozenset[int]) -> tuple[Terms, Seri
         raise _invalid("OpenClose (77) must be O or C")
     if tif == GTD:
         _read_expiry(fields, terms)
-    if not fields.keys().isdisjoint(UNCOMMON):
+    if any(map(fields.__contains__, UNCOMMON)):
         _read_uncommon(fields, terms)
     if custom_tags:
         terms.custom = read_custom(fields, custom_tags)
@@ -96,7 +97,7 @@ def read_replacement(fields: Fields, old: Terms, custom_tags: frozenset[int]) ->
         kept |= expiry_fields(old)
     if old.iso:
         kept[tags.EXEC_INST] = _ISO
-    new, _ = read_order(kept | fields, custom_tags)
+    new, _ = read_order({**kept, **fields}, custom_tags)
     for name, was, now in (
         ("series", old.symbol, new.symbol),
         ("side", old.buy, new.buy),

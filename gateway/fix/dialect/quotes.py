@@ -67,8 +67,8 @@ def read_quote_cancel(raw: bytes, kind: int) -> set[bytes | str] | None:
 def read_quote_entries(raw: bytes) -> list[Fields]:
     """Each entry's fields, with its set's id. An entry with no Symbol takes its set's UnderlyingSymbol."""
     entries: list[Fields] = []
-    quote_set: Fields = {}
-    entry: Fields = {}
+    quote_set: dict[int, bytes] = {}
+    entry: dict[int, bytes] = {}
     for tag, value in pairs(raw):
         if tag == tags.QUOTE_SET_ID:
             quote_set, entry = {tag: value[:MAX_ID]}, {}
@@ -81,8 +81,8 @@ def read_quote_entries(raw: bytes) -> list[Fields]:
     return entries
 
 
-def _cancel_entries(raw: bytes) -> list[Fields]:
-    entries: list[Fields] = []
+def _cancel_entries(raw: bytes) -> list[dict[int, bytes]]:
+    entries: list[dict[int, bytes]] = []
     for tag, value in pairs(raw):
         if tag == tags.SYMBOL:
             entries.append({})

@@ -68,15 +68,14 @@ def _status_with_requests(order: Order) -> bytes:
 
 def report_fields(order: Order, report: Report) -> tuple[bytes, bytes, bytes]:
     """The `exec_type`, `ids` and `extra` of its execution report."""
-    why, trade, answers = report.why, report.trade, report.answers
     exec_type, extra = _KINDS.get(report.kind) or (order_status(order), b"")
-    if trade is not None:
-        extra += trade_fields(trade)
-    if why is not None:
+    if report.trade is not None:
+        extra += trade_fields(report.trade)
+    if (why := report.why) is not None:
         extra += (reject_reason_field(why.reason) if exec_type == _REJECTED else b"") + coded_text(why)
     if report.passed_on or order.terms.custom:
         extra += merge_custom(report.passed_on, order.terms.custom)
-    return exec_type, b"" if answers is None else chain_fields(*answers), extra
+    return exec_type, b"" if report.answers is None else chain_fields(*report.answers), extra
 
 
 def execution_report(order: Order, exec_type: bytes, fix44: bool, stamp: bytes, ids: bytes, extra: bytes) -> bytes:

@@ -82,10 +82,11 @@ class Link:
     def has_room(self) -> bool:
         return self.transport.unsent() + self.gated < _REPLAY_PAUSES_AT
 
-    @property
     def is_congested(self) -> bool:
         """Whether a message would have to wait here. The socket is asked only for a step's first."""
-        return bool(self._backlog) or not (self.output or self.transport.unsent() < _REPLAY_PAUSES_AT)
+        if self._backlog:
+            return True
+        return not self.output and self.transport.unsent() >= _REPLAY_PAUSES_AT
 
     def take_output(self) -> bytes:
         """Call once the step is in the journal."""

@@ -16,6 +16,13 @@ MAX_CARRIED: Final = 500_000  # over a reset; without a limit, a session that ne
 
 
 class Outbound:
+    # A session has too many attributes for the interpreter's quick lookup, and every message uses these.
+    __slots__ = (
+        "_received", "_said_logout", "_sent", "_touched", "_undelivered", "_was_reset", "begin", "fix44",
+        "last_sent", "link", "messages_in", "messages_out", "name", "next_in", "next_out", "profile",
+        "reset_at", "route", "step",
+    )  # fmt: skip
+
     def __init__(self, profile: Profile, step: Step) -> None:
         self.step = step
         self.link: Link | None = None

@@ -64,7 +64,7 @@ class RequestTerms:
                 account = {tags.ACCOUNT: fields.get(tags.ACCOUNT, b"")}
                 for entry in read_quote_entries(raw) if is_bulk else [fields]:
                     name = entry.get(tags.QUOTE_ENTRY_ID if is_bulk else tags.CL_ORD_ID, b"")
-                    requests.setdefault((fact.name, name[:MAX_ID]), []).append(entry | account)
+                    requests.setdefault((fact.name, name[:MAX_ID]), []).append({**entry, **account})
         return requests
 
 

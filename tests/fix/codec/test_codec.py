@@ -219,10 +219,12 @@ def test_numbers_are_written_with_no_exponent_or_residue():
     assert format_average(10_000, 3) == b"0.333333"
 
 
-def test_a_repeated_value_is_not_made_again_but_a_password_is_not_kept(compiled):
-    first, second = compiled.Decoder(4096).feed(message("A", "98=0|108=30|554=secret|") * 2)
-    assert first.fields[49] is second.fields[49]
-    assert first.fields[554] is not second.fields[554]
+def test_the_decoder_keeps_no_password(compiled):
+    decoder = compiled.Decoder(4096)
+    logon = decoder.feed(message("A", "98=0|108=30|554=secret|") * 2)[0]
+    raw, password = logon.raw, logon.fields[554]
+    del logon
+    assert sys.getrefcount(raw) == sys.getrefcount(password) == 2  # this test's, and the argument
 
 
 def run_python(code, **environment):

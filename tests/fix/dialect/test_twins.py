@@ -16,6 +16,7 @@ from tests.support.codecs import sealed
 from tests.support.outside import need_module
 
 compiled = need_module("gateway.fix.dialect._dialect")
+compiled_codec = need_module("gateway.fix.codec._codec")
 compiled_screening = need_module("gateway.fix.session._screening")
 seeded = settings(derandomize=True, max_examples=400, deadline=None, database=None)
 STAMP = b"20261215-15:00:00.000"
@@ -26,9 +27,14 @@ def usually(usual, *unusual):
     return st.sampled_from([*usual * (12 * len(unusual) // len(usual) + 1), *unusual])
 
 
+def decoded(body):
+    """By the compiled codec, whose fields the compiled functions read in place."""
+    return compiled_codec.Decoder(1 << 20).feed(sealed(f"35=8|{body}"))[0]
+
+
 def fields_of(choices):
     return st.fixed_dictionaries(choices).map(
-        lambda fields: {tag: value.encode() for tag, value in fields.items() if value is not None}
+        lambda fields: decoded("".join(f"{tag}={value}|" for tag, value in fields.items() if value is not None)).fields
     )
 
 
@@ -65,7 +71,7 @@ CUSTOM_TAGS = usually([frozenset()], frozenset({7001}))
 @settings(seeded, max_examples=1500)
 @given(NEW_ORDERS, CUSTOM_TAGS)
 def test_orders_read_alike(fields, custom_tags):
-    assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, fields, custom_tags)
+    assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, dict(fields), custom_tags)
 
 
 @settings(seeded, max_examples=1500)
@@ -92,7 +98,9 @@ def test_orders_read_alike(fields, custom_tags):
     CUSTOM_TAGS,
 )
 def test_executions_read_alike(fields, custom_tags):
-    assert outcome(compiled.read_execution, fields, custom_tags) == outcome(answers.read_execution, fields, custom_tags)
+    assert outcome(compiled.read_execution, fields, custom_tags) == outcome(
+        answers.read_execution, dict(fields), custom_tags
+    )
 
 
 PRICES = st.integers(1, 10**10) | st.integers(1, 9999).map(lambda cents: cents * 100)
@@ -153,6 +161,7 @@ def test_requests_and_reports_are_written_alike(order, price, replacement, exec_
     assert compiled.execution_report(*report) == reports.execution_report(*report)
 
 
+@pytest.mark.parametrize("codec", [compiled_codec, portable], ids=["fields in place", "a dict"])
 @pytest.mark.parametrize("plain_run", [compiled_screening.plain_run, screening.plain_run], ids=["compiled", "portable"])
 @pytest.mark.parametrize(
     ("was", "now", "stop"),
@@ -170,11 +179,20 @@ def test_requests_and_reports_are_written_alike(order, price, replacement, exec_
         ("66=L", "garbled", 1),
     ],
 )
-def test_a_plain_run_ends_at_the_first_message_that_needs_a_look(plain_run, was, now, stop):
+def test_a_plain_run_ends_at_the_first_message_that_needs_a_look(codec, plain_run, was, now, stop):
     texts = [f"35=E|34={seq}|49=B|56=G|52=20261215-15:00:00|66=L|" for seq in (7, 8, 9)]
     texts[1] = texts[1].replace(was, now)
-    messages = portable.Decoder(1000).feed(b"".join(map(sealed, texts)))
+    messages = codec.Decoder(1000).feed(b"".join(map(sealed, texts)))
     sent = messages[0].sending_time
     assert plain_run(messages, 0, 7, sent - 10**9, sent + 10**9, b"8=FIX.4.2\x01", b"B", b"G") == stop
     assert plain_run(messages, 2, 9, sent, sent, b"8=FIX.4.2\x01", b"B", b"G") == 3
     assert plain_run(messages, 0, 7, sent, sent, b"8=FIX.4.4\x01", b"B", b"G") == 0
+
+
+@pytest.mark.parametrize("padding", ["", "".join(f"{5000 + 128 * n}=x|" for n in range(60)), f"58={'x' * 70_000}|"])
+def test_fields_read_in_place_are_a_mapping_however_many_and_long(padding):
+    body = f"{padding}11=A|55=XYZ270618P00000500|54=1|38=1|40=2|44=2.05|11=B|"
+    fields, plain = decoded(body).fields, portable.Decoder(1 << 20).feed(sealed(f"35=8|{body}"))[0].fields
+    assert (fields, list(fields.items()), len(fields)) == (plain, list(plain.items()), len(plain))
+    assert [fields.get(tag, 0) for tag in (11, 12, 11 + 128, 11 + 2**32, 2**70)] == [b"A", 0, 0, 0, 0]
+    assert compiled.read_order(fields, frozenset()) == orders.read_order(plain, frozenset())
