@@ -77,6 +77,7 @@ class FixBackend:
             return
         if report.event is _FILL:
             report.passed_on = answers.read_counterparties(message) + report.passed_on
+            report.symbol = answers.read_traded_series(message.fields)
         elif report.event is _UNREADABLE:
             why = decode_text(report.text)
             session.note("backend", f"message {message.seq} is a trade that cannot be read: {why}", warning=True)

@@ -79,3 +79,4 @@ class VenueReport(Struct, gc=False):
     may_repeat: bool = False  # the backend says that it may have sent this before
     text: bytes = b""
     passed_on: bytes = b""  # the dialect's fields for the broker, which the engine carries unread
+    symbol: bytes = b""  # for a fill that spells its series out

@@ -20,8 +20,14 @@ class BreakKind(StrEnum):
     UNKNOWN_TRADE = "UNKNOWN_TRADE", "A bust or a correction names no trade of its order, and was not passed on."
     POSSIBLE_REPEAT = "POSSIBLE_REPEAT", "A fill repeats an earlier one in all but its ExecID, and was not passed on."
     OVERFILL = "OVERFILL", "More has traded than the order was for. It was passed on."
-    BEYOND_LIMIT = "BEYOND_LIMIT", "A fill is beyond the order's limit. It was passed on."
-    PRICE_UNKNOWN = "PRICE_UNKNOWN", "Trades that were missed were passed on at the working price, for want of theirs."
+    BEYOND_LIMIT = (
+        "BEYOND_LIMIT",
+        "A trade is beyond the order's limit, or its working prices. It was passed on.",
+    )
+    PRICE_UNKNOWN = (
+        "PRICE_UNKNOWN",
+        "A fill was passed on at a price that may be wrong: its own was missed or zero.",
+    )
     MISMATCH = "MISMATCH", "The backend's figures differ from the gateway's, and status requests have not settled it."
     NOT_GONE = "NOT_GONE", "Repeated cancels have not been confirmed, so the order may still be working."
     GATE_REFUSAL = "GATE_REFUSAL", "The gate stopped a request that should never have been made. That is a bug."

@@ -125,6 +125,7 @@ class Order(Struct, gc=False):
     live: int = 0  # the revision
     asked_price: int | None = None  # in that revision
     price: int | None = None  # where the backend says that it is working
+    furthest_before: int | None = None  # the most aggressive of the prices that it no longer has
     backend_id: bytes = b""
     alias: bytes = b""  # a ClOrdID that the backend has made up for it
     amended: bool = False  # after a bust, a correction or a split, CumQty no longer tells which trades were missed
@@ -145,6 +146,15 @@ class Order(Struct, gc=False):
     def leaves(self) -> int:
         leaves = self.terms.qty - self.cum_qty - self.forfeited
         return 0 if self.outcome or leaves < 0 else leaves
+
+    @property
+    def furthest_price(self) -> int | None:
+        """The most aggressive at which the backend can have had it."""
+        furthest = self.furthest_before
+        for price in (self.price, self.request.price if self.request else None):
+            if price is not None and (furthest is None or (price > furthest) == self.terms.buy):
+                furthest = price
+        return furthest
 
     @property
     def is_leaving_for_good(self) -> bool:

@@ -93,7 +93,7 @@ class Engine:
         self.deadlines = Deadlines(step, book, timers, gate, backlog, lifecycle, refusals, breaks)
 
         # What is wanted.
-        self._checks = checks = Checks(book, conditions, exposure, throttle, decisions)
+        self._checks = checks = Checks(book, conditions, own_prices, exposure, throttle, decisions)
         self.expiries = expiries = Expiries()
         self.sweeps = sweeps = Sweeps(book, hours, backlog, lifecycle)
         self.stops = stops = Stops(book, conditions, backlog)

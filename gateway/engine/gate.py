@@ -16,7 +16,7 @@ from gateway.engine.ports import Backend, Step
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
 from gateway.market.nbbo import Market, Nbbo
-from gateway.rules.protections import NO_BID_CHEAP_OFFER
+from gateway.rules.protections import BULK_AT_LEAST, BULK_PERCENT, NO_BID_CHEAP_OFFER
 
 
 class Gate:
@@ -67,6 +67,7 @@ class Gate:
                 and is_fresh
                 and not request.withheld
                 and order.inquiry is None
+                and not (order.terms.bulk and order.wanted)  # a later quote has superseded it
                 and not self._objection(order, request)
             )
             if not passes:
@@ -97,7 +98,7 @@ class Gate:
             return f"{format_price(price)} is not below the put's strike"
         if bid is not None and ask is not None and (price <= bid <= ask if terms.buy else price >= ask >= bid):
             return ""  # it does not even better the quote
-        if terms.iso or terms.bulk or (price if terms.buy else -price) <= self._bound(order, terms, nbbo, day):
+        if (price if terms.buy else -price) <= self._bound(order, terms, nbbo, day):
             return ""
         return f"{format_price(price)} is beyond the protected price, NBBO {format_nbbo(bid, ask)}"
 
@@ -118,6 +119,11 @@ def _bound_by_quote(terms: Terms, nbbo: Nbbo, day: ClassDay, now: int) -> float:
     """Rule 21.17(a), loosely: never tighter than the protections, and worked out without them."""
     rules, wide_market, sign = day.rules, day.rules.wide_market, 1 if terms.buy else -1
     bid, ask, far = nbbo.bid or 0, nbbo.ask, nbbo.ask if terms.buy else nbbo.bid
+    if terms.limit is not None and (terms.iso or terms.bulk):
+        if far is None:
+            return inf
+        reach = max(far * BULK_PERCENT // 100, BULK_AT_LEAST) if terms.bulk else rules.fat_finger.at(terms.limit)
+        return sign * far + reach
     if terms.limit is None and not terms.buy and far is None and ask is not None and ask <= NO_BID_CHEAP_OFFER:
         return inf
     is_excluded = terms.tif in IMMEDIATE or terms.capacity in MARKET_MAKERS

@@ -36,6 +36,7 @@ from gateway.engine.states import TABLE, Action, Event
 from gateway.engine.timers import Timers
 
 MAX_REFUSALS: Final = 3  # of re-prices in a row; then the order is cancelled
+MAX_ROUNDS: Final = 3  # of status requests that settle nothing
 MAX_CANCEL_ATTEMPTS: Final = 5  # then it is a break, and the cancel is repeated more slowly
 ACCEPTED: Final = Report(Kind.ACCEPTED)
 _BEING_CANCELLED: Final = Notice.of(Reason.REQUEST_PENDING, "the order is being cancelled")
@@ -129,6 +130,9 @@ class Lifecycle:
         """With `again`, even if a status request is unanswered: its answer could be older than the doubt."""
         inquiry = order.inquiry = order.inquiry or Inquiry()
         inquiry.dispute, inquiry.cum_qty = dispute or inquiry.dispute, max(cum_qty, inquiry.cum_qty)
+        if again and dispute and self.awaits_status(order):  # the answer itself may be what raises the doubt
+            inquiry.rounds += 1
+            again = inquiry.rounds < MAX_ROUNDS
         if again:
             self._timers.statuses.began.pop(order.id, None)
         self._book.touch(order)
@@ -288,7 +292,7 @@ class Lifecycle:
 
     def _forget(self, order: Order, cause: Cause) -> None:
         if order.request is not None and (order.request.revision not in order.lost):
-            order.lost += (order.request.revision,)
+            order.lost, order.furthest_before = (*order.lost, order.request.revision), order.furthest_price
         order.request = order.cancellation = None
         if order.inquiry is not None and not order.inquiry.dispute:
             order.inquiry = None
@@ -296,6 +300,8 @@ class Lifecycle:
 
 
 def _take_request(order: Order) -> Request:
+    if order.live:
+        order.furthest_before = order.furthest_price
     request, order.request = order.request, None
     assert request is not None
     return request

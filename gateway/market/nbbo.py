@@ -60,11 +60,7 @@ class Market:
             return nbbo or Nbbo()
         if nbbo is None or nbbo.epoch != self.epoch or not self._has_opened:
             return None
-        if nbbo.opening != self._openings:
-            resumed = self._resumed
-            if nbbo.opening < max(self._opened, resumed.get(symbol, 0), resumed.get(_root_of(symbol), 0)):
-                return None
-        return nbbo
+        return nbbo if nbbo.opening == self._openings or not self._has_reopened(symbol, nbbo) else None
 
     def state_of(self, symbol: bytes) -> SeriesState:
         if self.is_halted(symbol):
@@ -116,15 +112,17 @@ class Market:
                 self.symbols.append(update.symbol)
             if update.last and self.is_last_sale(update):
                 nbbo.last = update.last
+            if nbbo.opening != opening and (bid is not None or ask is not None):
+                self._drop_old_sides(update.symbol, nbbo)
             if nbbo.epoch != epoch or bid == UNREADABLE:
                 self._begin_quote(nbbo, update)
                 continue
             if update.removed and update.removed != (nbbo.ask if bid is None else nbbo.bid):
                 continue
             if bid is not None:
-                nbbo.bid, nbbo.bid_size, nbbo.opening = bid or None, update.bid_size, opening
+                nbbo.bid, nbbo.bid_size = bid or None, update.bid_size
             if ask is not None:
-                nbbo.ask, nbbo.ask_size, nbbo.opening = ask or None, update.ask_size, opening
+                nbbo.ask, nbbo.ask_size = ask or None, update.ask_size
         return halts
 
     def is_last_sale(self, update: Update) -> bool:
@@ -148,6 +146,18 @@ class Market:
                 self._opened, self._resumed = self._openings, {}
         return True
 
+    def _has_reopened(self, symbol: bytes, nbbo: Nbbo) -> bool:
+        """Since the feed last quoted it."""
+        return nbbo.opening < max(self._opened, self._resumed.get(symbol, 0), self._resumed.get(_root_of(symbol), 0))
+
+    def _drop_old_sides(self, symbol: bytes, nbbo: Nbbo) -> None:
+        """A price from before the open or from inside a halt must be stated again. An empty side need not be."""
+        is_current = nbbo.epoch in (self.epoch, ~self.epoch)
+        if is_current and not self._knows_every_series and self._has_reopened(symbol, nbbo):
+            nbbo.bid, nbbo.ask = (None if price is None else UNREADABLE for price in (nbbo.bid, nbbo.ask))
+            nbbo.epoch = ~self.epoch
+        nbbo.opening = self._openings
+
     def _begin_quote(self, nbbo: Nbbo, update: Update) -> None:
         """A side that a new series does not mention is empty. Once its quote is void, both sides must be restated."""
         if update.bid is None and update.ask is None:
@@ -159,7 +169,7 @@ class Market:
         if update.ask is not None:
             nbbo.ask, nbbo.ask_size = update.ask or None, update.ask_size
         if nbbo.bid != UNREADABLE and nbbo.ask != UNREADABLE:
-            nbbo.epoch, nbbo.opening = self.epoch, self._openings
+            nbbo.epoch = self.epoch
 
 
 def _root_of(symbol: bytes) -> bytes:

@@ -36,6 +36,8 @@ def arithmetic(decision: Decision, buy: bool) -> list[str]:
         far = f"offer {format_price(ask)}" if buy else f"bid {format_price(bid)}"
         within = ", which the limit is within" if decision.code == Reason.UNCHANGED else ""
         lines.append(f"cap: {far} {sign} {shown['buffer']}, on a tick {shown['cap']}{within}")
+    if "echo" in figures:
+        lines.append(f"the feed showed {shown['echo']}, which was taken for the echo of a pause that had just ended")
     if "joined_at" in figures:
         lines.append(f"a drill-through is running at {shown['joined_at']}")
     if "kept" in figures:

@@ -118,6 +118,7 @@ class Order(_Stored):
     alias: bytes = b""
     lost: tuple[int, ...] = ()
     amended: bool = False
+    furthest_before: int | None = None
 
 
 class Fill(_Stored):

@@ -103,3 +103,24 @@ def test_a_stop_that_a_trade_elects_while_the_quote_is_crossed_waits_for_a_sound
     rig.venue.expect_nothing()
     rig.quote("2.15", "2.25")
     rig.venue.expect("D", {44: "2.35"})
+
+
+@pytest.mark.parametrize("name", [CALL, "XYZ"], ids=["series", "class"])
+def test_one_new_side_does_not_revive_the_other_from_inside_a_halt(rig, name):
+    rig.broker.order("S", "buy", 2, None, "3.00")
+    rig.feed.halt(name)
+    rig.quote("4.00", "4.50")
+    rig.feed.halt(name, halted=False)
+    rig.feed.update(ask="4.40")
+    assert (rig.venue.take(), state(rig)) == ([], SeriesState.NOT_YET_OPEN)
+    rig.feed.update(bid="4.30")
+    rig.venue.expect("D", {44: "4.50"})
+
+
+@pytest.mark.parametrize(("bid", "opens"), [("0.80", False), (None, True)])
+def test_after_the_open_each_side_that_had_a_price_must_be_stated_again(next_morning, bid, opens):
+    rig = next_morning
+    rig.quote(bid, "2.00")
+    rig.advance(125)
+    rig.feed.update(ask="2.05")
+    assert (state(rig) is SeriesState.OPEN) == opens

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.engine.intent import checks
 from gateway.rules.protections import UNCHANGED, Verdict
-from tests.support.rig import PUT, Rig
+from tests.support.rig import CALL, PUT, Rig
 
 SECOND_FIRM = '[[sessions]]\ncomp_id = "BROKER2"\nfirm = "OTHER"'
 
@@ -195,3 +195,64 @@ def test_an_order_that_has_queued_is_answered_even_if_its_turn_meets_a_crossed_q
     rig.quote("2.00", "1.10")
     rig.advance("1.1")
     assert sent(rig) == [("D", "1.20")]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_pause_goes_on_while_its_only_order_is_being_cancelled(wide, restarts):
+    wide.working("A", "buy", 5)
+    wide.broker.cancel("X", "A")
+    cancel = wide.venue.expect("F")
+    if restarts:
+        wide.restart()
+    wide.quote("2.30", "3.75")
+    assert wide.working("B", "buy", 1)[44] == "2.30"
+    wide.venue.refuse(cancel)
+    wide.venue.expect_nothing()
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40"), ("G", "2.40")]
+
+
+@pytest.mark.parametrize(("side", "echo"), [("buy", ("2.30", "3.75")), ("sell", ("1.95", "3.00"))])
+@pytest.mark.parametrize("seconds", [1, 4])
+def test_the_echo_of_a_pause_that_has_ended_does_not_spare_the_next_order(wide, side, echo, seconds):
+    paused_at = wide.working("A", side, 5)[44]
+    wide.broker.cancel("X", "A")
+    wide.venue.accept()
+    wide.broker.take()
+    wide.quote(*echo)
+    wide.advance(seconds)  # by then it is somebody else's
+    assert wide.working("B", side, 1)[44] == (paused_at if seconds == 1 else {"buy": "3.85", "sell": "1.85"}[side])
+
+
+def test_a_replace_to_the_working_price_and_back_is_no_way_out(wide):
+    wide.working("A", "buy", 5, "3.80")
+    wide.quote("2.30", "3.75")
+    wide.broker.replace("B", "A", "buy", 5, "2.30")
+    wide.broker.replace("C", "B", "buy", 5, "3.80")
+    wide.advance(1)
+    assert sent(wide) == [("G", "2.40")]
+
+
+def send_at_five(rig, kind):
+    if kind == "ISO":
+        rig.broker.order("A", "buy", 1, "5.00", more={18: "f"})
+    else:
+        entry = [(299, "E"), (55, CALL), (132, "5.00"), (134, 1)]
+        rig.broker.send("i", [(117, "Q"), (296, 1), (302, "S"), (311, "XYZ"), (304, 1), (295, 1), *entry])
+
+
+@pytest.mark.parametrize("kind", ["ISO", "quote"])
+@pytest.mark.parametrize("how", ["queued", "resent"])
+@pytest.mark.parametrize("market", [("5.00", "5.10"), ("1.00", "1.10")])
+def test_an_iso_or_a_quote_does_not_go_late_through_a_market_that_has_moved(kind, how, market):
+    rig = Rig(session="iso = true\nbulk = true", venue="max_messages_per_s = 1" * (how == "queued"))
+    rig.quote("5.00", "5.10")
+    first = rig.working("FIRST", "buy", 1, "0.50")
+    send_at_five(rig, kind)
+    rig.venue.take()
+    rig.quote(*market)
+    if how == "resent":
+        rig.venue.send("2", {7: int(first[34]) + 1, 16: 0})
+    rig.advance("1.1")
+    assert sent(rig) == [("D", "5.00")] * (market[0] == "5.00")
+    assert not rig.engine.breaks.open

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.engine import engine
 from tests.support.rig import CALL, Rig
 
 OTHER = "XYZ   270618C00055000"
@@ -19,6 +20,11 @@ def resend(rig, first):
     rig.venue.take()
     rig.venue.send("2", {7: first[34], 16: 0})
     return [request for request in rig.venue.take() if request.get(43) == "Y"]
+
+
+def bid(rig, name, price, size=5, symbol=CALL):
+    entry = [(299, "E"), (55, symbol), (132, price), (134, size)]
+    return rig.broker.encode("i", [(117, name), (296, 1), (302, "S"), (311, "XYZ"), (304, 1), (295, 1), *entry])
 
 
 def unconfirmed(rig):
@@ -208,22 +214,50 @@ def test_a_stop_names_the_orders_that_it_leaves(stopping):
 def test_one_unanswered_quote_does_not_hold_up_the_sessions_others(timeout_ms):
     rig = Rig(session='bulk = true\ncancel_on_disconnect = "none"', venue=f"answer_timeout_ms = {timeout_ms}")
 
-    def quote(name, symbol, size):
-        entry = [(299, "E"), (55, symbol), (132, "2.00"), (134, size)]
-        return rig.broker.encode("i", [(117, name), (296, 1), (302, "S"), (311, "XYZ"), (304, 1), (295, 1), *entry])
-
     def check_that_another_goes(name, size):
         rig.quote("2.00", "2.10", symbol=OTHER)
         rig.broker.take()
-        rig.broker.send_bytes(quote(name, OTHER, size))
+        rig.broker.send_bytes(bid(rig, name, "2.00", size, OTHER))
         rig.venue.accept(next(request for request in rig.venue.take() if request[202] == "55"))
         rig.broker.expect("b", {117: name, 297: 0})
 
     rig.quote("2.00", "2.10")
     rig.broker.connected = False  # parsing the acknowledgements would only slow the test
     for first in range(0, 10_200, 200):
-        rig.broker.send_bytes(b"".join(quote(f"Q{n}", CALL, 1 + n % 9) for n in range(first, first + 200)))
+        rig.broker.send_bytes(b"".join(bid(rig, f"Q{n}", "2.00", 1 + n % 9) for n in range(first, first + 200)))
     rig.broker.connected = True
     check_that_another_goes("BEFORE", 1)
     rig.restart()
     check_that_another_goes("AFTER", 2)
+
+
+def test_a_quote_that_fills_before_its_sweep_reaches_it_is_not_renewed(monkeypatch):
+    rig = Rig(session='bulk = true\ncancel_on_disconnect = "all"')
+    rig.quote("2.00", "2.10")
+    rig.broker.send_bytes(bid(rig, "Q1", "2.00"))
+    first = rig.venue.accept()
+    rig.broker.send_bytes(bid(rig, "Q2", "2.01"))
+    rig.venue.expect("G")
+    monkeypatch.setattr(engine, "ORDERS_A_STEP", 0)  # as if thousands were ahead of it
+    monkeypatch.setattr(rig, "run_due", lambda: None)
+    rig.broker.disconnect()
+    rig.venue.fill(first, 5)
+    monkeypatch.undo()
+    rig.advance(1)
+    assert ("D" in kinds(rig), rig.engine.book.open) == (False, {})
+
+
+def test_a_quote_that_has_been_superseded_is_not_resent():
+    rig = Rig(session="bulk = true")
+    rig.quote("2.00", "2.10")
+    rig.broker.send_bytes(bid(rig, "Q1", "2.00") + bid(rig, "Q2", "1.00"))
+    assert [request for request in resend(rig, rig.venue.expect("D")) if request[35] == "D"] == []
+
+
+def test_a_cancel_reject_that_names_only_the_order_does_not_reject_the_order(rig):
+    rig.broker.order("A", "buy", 1, "2.00")
+    kill(rig)
+    rig.advance(2)
+    rig.venue.refuse(rig.venue.take()[-1], "not now", {11: None})
+    rig.advance(1)
+    assert ("F" in kinds(rig), unconfirmed(rig)) == (True, ["A"])

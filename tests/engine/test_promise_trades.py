@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.rig import SECOND, Rig, stamp
+from tests.support.rig import PUT, SECOND, Rig, stamp
 
 GTC = {59: 1}
 
@@ -278,3 +278,111 @@ def test_a_fill_that_comes_after_its_stand_in_only_corrects_the_price(rig, order
     assert (traded(rig), breaks(rig)) == ([("4", "2.00")], ["PRICE_UNKNOWN"])
     rig.venue.fill(order, 4, "1.95")
     rig.broker.expect("8", {14: 4, 6: "1.95"}, "TRADE_CORRECTION")
+
+
+@pytest.mark.parametrize("state", "4C")
+@pytest.mark.parametrize("really", [False, True], ids=["only the old name", "the order"])
+def test_the_end_of_a_name_that_was_replaced_is_asked_about(rig, order, state, really):
+    rig.broker.replace("B", "A", "buy", 10, "2.01")
+    change = rig.venue.accept()
+    rig.broker.take()
+    rig.venue.report(order, state, state)
+    rig.broker.expect_nothing()
+    rig.venue.expect("H", {11: change[11]})
+    status(rig, change, state if really else "0")
+    rig.advance(10)
+    assert ([report[39] for report in rig.broker.take()], breaks(rig)) == ([state] * really, [])
+
+
+@pytest.mark.parametrize(
+    ("average", "price", "kinds"),
+    [("2.00", "2.00", ["PRICE_UNKNOWN"]), ("1.99", "0.99", ["PRICE_UNKNOWN"]), ("1.995025", "2.00", [])],
+    ids=["rounded up", "rounded down", "exact"],
+)
+def test_a_missed_fill_is_not_priced_in_silence_from_a_rounded_average(rig, average, price, kinds):
+    request = rig.working("A", "buy", 300, "2.00")
+    rig.venue.fill(request, 100, "1.99")
+    rig.venue.fill(request, 100, "2.00")
+    status(rig, request, "1", {14: 201, 151: 99, 6: average})
+    assert (traded(rig)[-1], breaks(rig)) == (("1", price), kinds)
+
+
+@pytest.mark.parametrize(("price", "kinds"), [("2.01", []), ("2.02", ["BEYOND_LIMIT"]), ("0", ["PRICE_UNKNOWN"])])
+@pytest.mark.parametrize("when", ["in flight", "confirmed", "replaced back"])
+def test_a_fill_is_held_against_every_price_that_the_order_has_had(rig, order, when, price, kinds):
+    rig.broker.replace("B", "A", "buy", 10, "2.01")
+    change = rig.venue.expect("G")
+    if when != "in flight":
+        rig.venue.accept(change)
+    if when == "replaced back":
+        rig.broker.replace("C", "B", "buy", 10, "1.50")
+        rig.venue.accept()
+    rig.venue.fill(order if when == "in flight" else change, 1, price)
+    assert breaks(rig) == kinds
+
+
+def test_a_paused_order_that_fills_beyond_its_working_price_is_a_break(wide):
+    wide.venue.fill(wide.working("A", "buy", 5), 5, "3.75")
+    assert breaks(wide) == ["BEYOND_LIMIT"]
+
+
+def correct(rig, request, fill, more):
+    spelling = {150: "G"} if rig.version == "FIX.4.4" else {20: 2}
+    rig.venue.report(request, "1", "1", spelling | {19: fill[17]} | more)
+
+
+def test_a_correction_to_a_price_beyond_the_limit_is_a_break(rig, order):
+    correct(rig, order, rig.venue.fill(order, 4), {32: 4, 31: "20.00"})
+    assert (traded(rig)[-1], breaks(rig)) == (("4", "20.00"), ["BEYOND_LIMIT"])
+
+
+def test_a_correction_need_give_only_what_has_changed(rig, order):
+    correct(rig, order, rig.venue.fill(order, 4), {31: "1.90"})
+    assert traded(rig)[-1] == ("4", "1.90")
+
+
+def test_two_corrections_may_share_an_exec_id(rig, order):
+    fill = rig.venue.fill(order, 10)
+    for qty in (8, 3, 3):
+        correct(rig, order, fill, {17: "SAME", 32: qty, 31: "2.00", 14: qty, 151: 0})
+    assert [qty for qty, _ in traded(rig)] == ["10", "8", "3"]
+
+
+@pytest.mark.parametrize(("average", "kinds"), [("0.50", ["MISMATCH"]), ("1.99", [])])
+def test_an_average_price_that_differs_is_a_break(rig, order, average, kinds):
+    rig.venue.fill(order, 4)
+    for _ in range(4):
+        status(rig, order, "1", {6: average})
+        rig.advance(2)
+    assert breaks(rig) == kinds
+
+
+def test_a_backend_that_answers_each_status_request_unreadably_is_not_flooded(rig, order):
+    asked = 0
+    for _ in range(100):
+        rig.venue.report(order, "1", "1", {14: 4, 151: 6})
+        if "H" not in [request[35] for request in rig.venue.take()]:
+            break
+        asked += 1
+    rig.advance(2)
+    assert (asked, breaks(rig)) == (3, ["MISMATCH"])
+
+
+@pytest.mark.parametrize(("name", "kind"), [({11: "MANUAL"}, "UNKNOWN_ORDER"), ({}, "MISMATCH")])
+@pytest.mark.parametrize("series", [{55: PUT}, {55: "XYZ", 200: "202706", 205: 18, 201: 0, 202: 5}])
+def test_a_fill_in_another_series_is_a_break(rig, order, name, kind, series):
+    rig.venue.report(order, "1", "1", name | series | {32: 3, 31: "1.00", 14: 3, 151: 7})
+    assert (len(traded(rig)), breaks(rig)) == (int(kind == "MISMATCH"), [kind])
+
+
+@pytest.mark.parametrize("reason", [5, None], ids=["unknown order", "no reason"])
+def test_a_cancel_that_is_answered_as_a_rejected_order_is_followed_up(rig, order, reason):
+    rig.broker.cancel("X", "A")
+    rig.venue.report(rig.venue.expect("F"), "8", "8", {103: reason})
+    rig.venue.expect("H")
+    assert bool(rig.engine.book.open) == (reason is None)
+
+
+def test_a_business_reject_of_an_order_that_was_acknowledged_is_followed_up(rig, order):
+    rig.venue.send("j", {45: order[34], 372: "D", 380: 0})
+    rig.venue.expect("H", {11: order[11]})

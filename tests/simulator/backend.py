@@ -115,6 +115,8 @@ class Backend(Peer):
         self.world.promises.on_shown(truth)
         # A backend that invents a name does say so: nobody could cancel the order otherwise.
         self._report(truth, exec_type, truth.status, {41: fields.get(41)}, is_answer=truth.name == fields[11])
+        if exec_type == "5" and self._mistreats(truth, "odd statuses", 0.1):
+            self._report(truth, "4", "4", {11: fields[41], 151: 0})  # as if a replace were a new order and a cancel
         self._match(truth)
         if truth.leaves and truth.tif in "34":
             self._end(truth, "4")
@@ -227,8 +229,9 @@ class Backend(Peer):
         more = {17: f"B{self._next()}", 19: report[17], 32: qty, 31: dollars(price)}
         corrects = self._mistreats(truth, "busts and corrects", 0.4)
         if corrects:
-            more[31] = dollars(price + 1)
-            truth.fills[serial] = (qty, price + 1, report)
+            better = max(price - 1, 1) if truth.buy else price + 1
+            more[31] = dollars(better)
+            truth.fills[serial] = (qty, better, report)
         elif truth.leaves and self._mistreats(truth, "busts and corrects", 0.5):
             truth.leaves += qty
         elif truth.leaves:
@@ -259,7 +262,12 @@ class Backend(Peer):
     def _tell(self, truth, kind, fields, is_answer=False):
         if is_answer and self._mistreats(truth, "never answers", 0.08):
             return
-        if truth.key and not fields[11].startswith("OWN") and self._mistreats(truth, "omits ids", 0.15):
+        ends_only_a_name = fields.get(150) == "4" and truth.leaves  # with no name, it would be a plain lie
+        if (
+            truth.key
+            and not (fields[11].startswith("OWN") or ends_only_a_name)
+            and self._mistreats(truth, "omits ids", 0.15)
+        ):
             fields = fields | dict.fromkeys(self.random.choice([(11,), (41,), (11, 41), (37,)]))
         for _ in range(1 + self._mistreats(truth, "answers twice", 0.2)):
             if self._mistreats(truth, "answers late", 0.2):

@@ -74,7 +74,9 @@ class ProtectionModel:
         elif "from" in figures:  # its process has gone back
             bound = cents(figures["from"])
         else:
-            assert (bid, ask) in self.world.feed.published[symbol.decode()], f"no such quote: {decision}"
+            echo = cents(figures.get("echo"))
+            published = (bid, ask) if not echo else (echo, ask) if buy else (bid, echo)
+            assert published in self.world.feed.published[symbol.decode()], f"no such quote: {decision}"
             terms = self.world.terms_of(decision, order)
             exempt = terms.tif in ("IOC", "FOK") or terms.capacity in "MN" or not self.world.in_pause_hours(now)
             bound = first_price_bound(buy, cents(terms.limit), bid, ask, cents(decision.last), exempt)

@@ -8,12 +8,12 @@ from gateway.domain.decision import CANCEL
 from gateway.domain.errors import Refusal
 from gateway.domain.note import printable
 from gateway.domain.order import CANCELLED, ENDED, EXPIRED, STEPPING, Order, State, split_cl_ord_id
-from gateway.domain.price import format_price
+from gateway.domain.price import CENT, format_price
 from gateway.domain.reasons import Notice, Reason
 from gateway.domain.report import Kind, Report
 from gateway.domain.terms import OVERNIGHT
 from gateway.engine import states
-from gateway.engine.answers.finder import LIVE, REQUEST, Named
+from gateway.engine.answers.finder import LIVE, REQUEST, Named, could_be_about
 from gateway.engine.answers.trades import Trades
 from gateway.engine.breaks import Breaks
 from gateway.engine.decisions import Decisions
@@ -23,6 +23,7 @@ from gateway.rules.protections import beyond
 _WORKING, _STATUS, _ADJUSTED = Standing.WORKING, Event.STATUS, Event.ADJUSTED
 _ON_THE_BOOK: Final = frozenset((Standing.WORKING, Standing.UNSAID))
 _OVER: Final = frozenset((Standing.CANCELLED, Standing.EXPIRED, Standing.FILLED, Standing.UNKNOWN))
+_NOT_CURRENT: Final = (Named.EARLIER, Named.DROPPED)
 _AMENDMENTS: Final = (Event.RESTATED, Event.REPLACED)
 
 
@@ -56,20 +57,25 @@ class Comparison:
             and not order.refusals
             and report.event is not _ADJUSTED
             and (report.buy is order.terms.buy or report.buy is None)
+            and (not report.symbol or report.symbol == order.terms.symbol)
         ):
             return  # the usual case
-        if report.buy not in (None, order.terms.buy):
-            self._disown(order, "the backend has it on the other side")
+        if not could_be_about(report, order):
+            self._disown(order, "the backend has it on the other side, or in another series")
         if report.event is _ADJUSTED or (cum_qty != order.cum_qty and _is_rescaled(order, named, report)):
             self._disown(order, f"the backend has adjusted it to {total_of(report)}, of which {cum_qty or 0} traded")
         asked_before = order.inquiry
-        dispute = "" if cum_qty is None or cum_qty == order.cum_qty else self._compare_traded(order, cum_qty, report)
+        if cum_qty is not None and cum_qty != order.cum_qty:
+            dispute = self._compare_traded(order, cum_qty, report)
+        else:
+            dispute = _compare_average(order, report) if report.event is _STATUS else ""
         if order.outcome is not None:
             self._compare_ended(order, named, report)
         else:
             dispute = self._compare_open(order, named, report, confirms) or dispute
         if dispute:
-            self._lifecycle.ask_status(order, dispute, 0 if order.amended else cum_qty or 0)
+            is_short = not order.amended and cum_qty is not None and cum_qty > order.cum_qty
+            self._lifecycle.ask_status(order, dispute, cum_qty if cum_qty and is_short else 0)
         is_answer = report.event is _STATUS and self._lifecycle.awaits_status(order)
         if asked_before is not None and asked_before is order.inquiry and (is_answer or confirms):
             asked_before.answered = is_answer
@@ -91,7 +97,7 @@ class Comparison:
         standing, event = report.standing, report.event
         if standing is Standing.DONE_FOR_DAY and order.terms.tif not in OVERNIGHT:
             standing = Standing.EXPIRED
-        if standing in _OVER and named is Named.EARLIER and event is _STATUS:
+        if standing in _OVER and _is_old_name(named, report):
             return "the backend says that the order has ended under an earlier name"
         if standing is Standing.FILLED and report.cum_qty != order.cum_qty:
             return "the backend says that the order has filled, and has not reported it"
@@ -115,7 +121,7 @@ class Comparison:
             order.refusals = 0
         if total is None and price is None:
             return ""
-        if named is Named.EARLIER:  # most likely an old report, come late
+        if named in _NOT_CURRENT:  # most likely an old report, come late
             self._lifecycle.ask_status(order)
             return ""
         if named is Named.NOTHING:
@@ -126,7 +132,7 @@ class Comparison:
 
     def _adopt_price(self, order: Order, price: int) -> None:
         lifecycle, asked = self._lifecycle, order.asked_price
-        order.price = price
+        order.furthest_before, order.price = order.furthest_price, price
         words = f"the backend is working it at {format_price(price)}"
         lifecycle.report(order, Report(Kind.REPRICED, Notice.of(Reason.VENUE_AMENDED, words)))
         if asked is not None and beyond(order.terms.buy, price, asked):
@@ -162,7 +168,7 @@ class Comparison:
         lifecycle, standing = self._lifecycle, report.standing
         is_revived = named in (REQUEST, Named.LOST)
         is_old = report.cum_qty is not None and report.cum_qty < order.cum_qty and not (is_revived or order.amended)
-        if is_old or (named is Named.EARLIER and report.event is _STATUS and standing in _OVER):
+        if is_old or (standing in _OVER and _is_old_name(named, report)):
             return
         if standing in _OVER:
             lifecycle.apply(order, states.Event.GONE)
@@ -196,11 +202,24 @@ class Comparison:
         self._lifecycle.cancel(order, Refusal(Reason.VENUE_MISMATCH, text))
 
 
+def _compare_average(order: Order, report: VenueReport) -> str:
+    """A correction may have been missed. A backend may keep its average only to the cent."""
+    if not order.cum_qty or report.cum_value is None or abs(report.cum_value - order.cum_value) <= order.cum_qty * CENT:
+        return ""
+    theirs, ours = (format_price(value // order.cum_qty) for value in (report.cum_value, order.cum_value))
+    return f"the backend says that the average price is {theirs}, not {ours}"
+
+
+def _is_old_name(named: Named, report: VenueReport) -> bool:
+    """Its end says nothing of the order: some backends replace by placing anew and cancelling the old."""
+    return named is Named.EARLIER or (named is Named.DROPPED and report.event is _STATUS)
+
+
 def _is_rescaled(order: Order, named: Named, report: VenueReport) -> bool:
     """More traded and more ordered than the gateway knows of, as after a split."""
     most = max(order.terms.qty, order.request.qty if order.request else 0)
     ordered = total_of(report) if report.event is _STATUS or report.event in _AMENDMENTS else report.qty
-    is_current = not order.amended and named is not Named.EARLIER
+    is_current = not order.amended and named not in _NOT_CURRENT
     return is_current and (report.cum_qty or 0) > order.cum_qty and (ordered or 0) > most
 
 

@@ -14,12 +14,11 @@ from gateway.engine.backlog import Backlog
 from gateway.engine.book import Book
 from gateway.engine.breaks import Breaks
 from gateway.engine.gate import Gate
-from gateway.engine.lifecycle import Lifecycle
+from gateway.engine.lifecycle import MAX_ROUNDS, Lifecycle
 from gateway.engine.ports import Step
 from gateway.engine.states import Event
 from gateway.engine.timers import Timers
 
-MAX_ROUNDS: Final = 3  # of status requests that settle nothing
 _WARN_EVERY: Final = 15  # answer timeouts
 
 

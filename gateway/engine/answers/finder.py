@@ -20,7 +20,8 @@ class Named(IntEnum):
     LIVE = auto()  # the name that it was last confirmed to have
     CANCEL = auto()  # a cancel in flight
     LOST = auto()  # a request that was given up on
-    EARLIER = auto()  # anything else that has been sent for it
+    EARLIER = auto()  # a name from before the one that it has now
+    DROPPED = auto()  # a later cancel or replace that has been refused, or has had its time
     NOTHING = auto()  # only its OrderID says whose it is
 
 
@@ -56,7 +57,7 @@ class Finder:
             forgotten |= order is None and _LOWEST_ID <= order_id < book.next_id
         # The OrderID of an order too old to be remembered may since have been given to another.
         order = None if forgotten else book.find(self._order_ids.get(report.order_id, _AMBIGUOUS))
-        return (order, Named.NOTHING) if order is not None and report.buy in (None, order.terms.buy) else None
+        return (order, Named.NOTHING) if order is not None and could_be_about(report, order) else None
 
     def learn_order_id(self, order: Order, name: bytes) -> None:
         if order.backend_id and order.backend_id != name:
@@ -92,7 +93,13 @@ class Finder:
                 del names[name]
 
 
+def could_be_about(report: VenueReport, order: Order) -> bool:
+    return report.buy in (None, order.terms.buy) and report.symbol in (b"", order.terms.symbol)
+
+
 def _named(order: Order, revision: int) -> Named:
     if order.cancellation is not None and revision in order.cancellation.unanswered:
         return Named.CANCEL
-    return Named.LOST if revision in order.lost else Named.EARLIER
+    if revision in order.lost:
+        return Named.LOST
+    return Named.EARLIER if revision < order.live else Named.DROPPED

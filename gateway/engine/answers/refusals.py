@@ -36,17 +36,17 @@ class Refusals:
         elif cancellation is not None and (revision := _cancel_answered(order, cancellation, named, report)):
             del cancellation.unanswered[revision]
             self._on_cancel_refused(order, cancellation, report, why)
-        elif named is REQUEST and order.request is not None:
+        elif order.request is not None and split_cl_ord_id(report.cl_ord_id) == (order.id, order.request.revision):
             self._on_request_refused(order, order.request, report, why)
         elif event is Event.STATUS:
             self._on_unknown(order, named)
-        elif not report.cl_ord_id and order.request is not None:
+        elif order.request is not None and (named is REQUEST or not report.cl_ord_id):
             self._lifecycle.apply(order, states.Event.NO_ANSWER)  # it could as well be an old answer, repeated
-        elif named is LIVE and event is Event.DUPLICATE:
-            self._lifecycle.ask_status(order)
         elif named is LIVE and event is Event.REJECTED and report.standing is Standing.UNKNOWN and not order.outcome:
             self._reject(order, why)
             self._lifecycle.apply(order, states.Event.STILL_WORKING)  # it had accepted the order, so make sure
+        elif named is LIVE and order.outcome is None:
+            self._lifecycle.ask_status(order)
         if report.cum_qty is not None and report.cum_qty > order.cum_qty:
             dispute = f"a refusal says that {report.cum_qty} have traded, not {order.cum_qty}"
             self._lifecycle.ask_status(order, dispute, report.cum_qty)
@@ -99,8 +99,10 @@ class Refusals:
             is_over = cancellation.attempts >= MAX_REFUSALS
         if report.event is Event.DUPLICATE or standing is Standing.PENDING:
             cancellation.conclusive = False
-        elif not is_over or report.event is not Event.REFUSED:
+        elif not is_over or report.event is Event.REJECTED:  # 39=8 there may speak of the cancel alone
             cancellation.refusal = why.words
+            if is_over:
+                lifecycle.ask_status(order)
         if cancellation.unsent or cancellation.unanswered:
             return
         if not cancellation.conclusive:
@@ -125,6 +127,7 @@ def _cancel_answered(order: Order, cancellation: Cancellation, named: Named, rep
     """The revision of the cancel that a refusal is about, or 0."""
     if named is Named.CANCEL:
         return split_cl_ord_id(report.cl_ord_id)[1]
-    if report.cl_ord_id or report.event is not Event.REFUSED or order.request is not None:
+    could_be_the_replaces = order.request is not None and named is LIVE
+    if report.cl_ord_id or report.event is not Event.REFUSED or could_be_the_replaces:
         return 0
     return next((each for each, name in cancellation.unanswered.items() if name == report.orig_cl_ord_id), 0)

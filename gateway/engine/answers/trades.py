@@ -6,7 +6,7 @@ from gateway.domain.backend import Event, VenueReport
 from gateway.domain.breaks import BreakKind
 from gateway.domain.note import Note, printable
 from gateway.domain.order import CANCELLED, FILLED, Fill, Order
-from gateway.domain.price import MAX_AMOUNT, format_price
+from gateway.domain.price import CENT, MAX_AMOUNT, format_price
 from gateway.domain.reasons import Notice, Reason
 from gateway.domain.report import Kind, Report, Trade, exec_id
 from gateway.engine import states
@@ -60,9 +60,7 @@ class Trades:
             return
         elif order.amended and any(fill.unclaimed_qty for fill in self._fills(order).values()):
             self._lifecycle.ask_status(order, f"{_describe(report)} may have been passed on already", again=True)
-        limit = order.terms.limit
-        if named is LIVE and order.request is None and limit is not None and beyond(order.terms.buy, price, limit):
-            self._breaks.add(BreakKind.BEYOND_LIMIT, order, f"{_describe(report)} is beyond {format_price(limit)}")
+        self._check_price(order, price, report, is_current=named is LIVE and order.request is None)
         self._fill(order, self._new_fill(order, report, qty, price), report.passed_on)
 
     def catch_up(self, order: Order, cum_qty: int, cum_value: int | None, must: bool) -> bool:
@@ -70,12 +68,14 @@ class Trades:
 
         False if that cannot be done. Unless it `must`, it is not done without their price.
         """
-        missed, value = cum_qty - order.cum_qty, (cum_value or 0) - order.cum_value
-        if order.amended or cum_qty > order.terms.qty or not (value > 0 or must):
+        missed, furthest = cum_qty - order.cum_qty, order.furthest_price
+        price = _average((cum_value or 0) - order.cum_value, missed)
+        is_priced = price > 0 and not (furthest is not None and beyond(order.terms.buy, price, furthest))
+        if order.amended or cum_qty > order.terms.qty or not (is_priced or must):
             return False
-        price = _average(value, missed) if value > 0 else order.price or order.terms.limit or 0
+        price = price if is_priced else order.price or order.terms.limit or 0
         text = f"{missed} traded unreported; passed on as one fill at {format_price(price)}"
-        if value > 0:
+        if is_priced and not _may_be_rounding(price, missed, cum_qty, cum_value or 0):
             self._step.notes.append(Note("backend", "trade", f"order {order.id:x} of {order.session}: {text}", True))
         else:
             self._breaks.add(BreakKind.PRICE_UNKNOWN, order, text)
@@ -87,11 +87,24 @@ class Trades:
 
     # Fills
 
+    def _check_price(self, order: Order, price: int, report: VenueReport, is_current: bool) -> None:
+        """`is_current`: the trade was made on the terms that the order has now."""
+        limit, furthest = order.terms.limit if is_current else None, order.furthest_price
+        for bound in (limit, furthest):
+            if bound is not None and beyond(order.terms.buy, price, bound):
+                self._breaks.add(BreakKind.BEYOND_LIMIT, order, f"{_describe(report)} is beyond {format_price(bound)}")
+                return
+        if not price:
+            self._breaks.add(BreakKind.PRICE_UNKNOWN, order, f"{_describe(report)} has no price")
+
     def _is_alike(self, order: Order, fill: Fill, report: VenueReport, adds_up: bool) -> bool:
         """The same ExecID, on the same trade, whatever totals it now comes with."""
         if not report.exec_id or fill.backend_exec_id != report.exec_id:
             return False
         if report.event is not _FILL:
+            is_same = (fill.qty, fill.price) == (report.last_qty, report.last_price)
+            if fill.qty and (report.event is Event.BUST or not is_same):
+                return False
             earlier = self._fills(order).values()
             return any(each.successor == fill.key and each.backend_exec_id == report.ref_exec_id for each in earlier)
         if adds_up or fill.day != self._book.controls.day:
@@ -152,6 +165,8 @@ class Trades:
             return
         if report.event is Event.CORRECTION:  # it need not repeat what it leaves as it was
             qty, price = qty if qty >= 0 else original.qty, price if price >= 0 else original.price
+            if qty and price != original.price:
+                self._check_price(order, price, report, is_current=False)
         if original.part_of:  # the broker knows it only as a part of a stand-in
             whole = self._latest(order, self._fills(order)[original.part_of])
             total = whole.qty - original.qty + qty
@@ -235,10 +250,18 @@ class Trades:
 
 def _key(report: VenueReport) -> bytes:
     if report.event is not _FILL:
-        return b"%b\x01%d\x01%b\x01%d" % (report.exec_id, report.event, report.ref_exec_id, report.last_price)
+        change = b"%d@%d" % (report.last_qty, report.last_price)
+        return b"%b\x01%d\x01%b\x01%b" % (report.exec_id, report.event, report.ref_exec_id, change)
     if report.cum_qty is not None:
         return b"%b\x01%d" % (report.exec_id, report.cum_qty)
     return b"%b\x01%d@%d\x01%r" % (report.exec_id, report.last_qty, report.last_price, report.leaves)
+
+
+def _may_be_rounding(price: int, qty: int, cum_qty: int, cum_value: int) -> bool:
+    """Whether `price`, worked out from an average, could be a cent out because the backend rounded that average."""
+    average, rest = divmod(cum_value, cum_qty)
+    rounded_to = 0 if rest else 1 if average % CENT else CENT
+    return price != average and rounded_to * cum_qty > 2 * CENT * qty
 
 
 def _average(value: int, qty: int) -> int:
@@ -246,4 +269,5 @@ def _average(value: int, qty: int) -> int:
 
 
 def _describe(report: VenueReport) -> str:
-    return f"a fill of {report.last_qty} at {format_price(report.last_price)} (ExecID {printable(report.exec_id)})"
+    trade = f"a fill of {report.last_qty}" if report.event is _FILL else "a correction"
+    return f"{trade} at {format_price(report.last_price)} (ExecID {printable(report.exec_id)})"

@@ -18,11 +18,12 @@ from gateway.engine.decisions import Decisions
 from gateway.engine.exposure import Exposure
 from gateway.engine.facts import describe_kill
 from gateway.engine.hours import ClassDay
+from gateway.engine.own_prices import OwnPrices
 from gateway.engine.throttle import Throttle
 from gateway.market.nbbo import Nbbo
 from gateway.rules.limits import check_terms
 from gateway.rules.parameters import ClassRules
-from gateway.rules.protections import UNCHANGED, Running, Verdict, check_buy_put, protect
+from gateway.rules.protections import UNCHANGED, Running, Verdict, beyond, check_buy_put, first_price, protect
 
 _log: Final = logging.getLogger("gateway")
 
@@ -36,11 +37,18 @@ class Election(Struct, gc=False, frozen=True):
 
 class Checks:
     def __init__(
-        self, book: Book, conditions: Conditions, exposure: Exposure, throttle: Throttle, decisions: Decisions
+        self,
+        book: Book,
+        conditions: Conditions,
+        own_prices: OwnPrices,
+        exposure: Exposure,
+        throttle: Throttle,
+        decisions: Decisions,
     ) -> None:
         self._book = book
         self._conditions = conditions
         self._hours = conditions.hours
+        self._own_prices = own_prices
         self._exposure = exposure
         self._throttle = throttle
         self._decisions = decisions
@@ -65,6 +73,8 @@ class Checks:
             if election is not None and nbbo is not None:
                 nbbo = election.nbbo or nbbo
             verdict = self._run(order, terms, series, occasion, nbbo, held)
+            if self._own_prices.lately_hidden and nbbo is not None and not held:
+                nbbo, verdict = self._allow_for_echo(order, terms, series, nbbo, verdict)
         except Refusal as refusal:
             refusal.figures = (election.figures if election else {}) | (refusal.figures or {})
             self._decisions.record_refusal(order, terms, occasion, refusal, nbbo)
@@ -123,6 +133,20 @@ class Checks:
         if is_new and (usages[0].limits.duplicate_orders or usages[-1].limits.duplicate_orders) and not terms.bulk:
             exposure.check_duplicate(usages, terms)
         return verdict
+
+    def _allow_for_echo(
+        self, order: Order, terms: Terms, series: Series, nbbo: Nbbo, verdict: Verdict
+    ) -> tuple[Nbbo, Verdict]:
+        """Pause the order after all, if only the echo of an ended pause has spared it. Returns what it went by."""
+        day, without = self._hours.classes[terms.root], self._own_prices.without_echo(terms, nbbo)
+        if without is nbbo or self._running(order, False) or (order.live and only_reduces(order, terms)):
+            return nbbo, verdict
+        paused = first_price(terms, series, without, day.rules, self._hours.now < day.wide_market_ends)
+        if not (paused and paused.code is Reason.WIDE_MARKET and beyond(terms.buy, verdict.price, paused.price)):
+            return nbbo, verdict
+        paused.figures = (paused.figures or {}) | {"echo": (nbbo.bid if terms.buy else nbbo.ask) or 0}
+        self._exposure.check(self._exposure.usages(order.firm, terms.account), order, terms, paused.price, False)
+        return without, paused
 
     def _running(self, order: Order, elected: bool) -> Running | None:
         book, terms = self._book, order.terms

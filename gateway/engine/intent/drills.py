@@ -33,16 +33,16 @@ from gateway.rules.protections import beyond, furthest_price, price_to_follow, s
 class Drill:
     """A process, with what need not be journalled."""
 
-    __slots__ = ("best_seen", "due", "last_move", "members", "process", "resting", "root", "started")
+    __slots__ = ("best_before", "best_seen", "due", "last_move", "members", "process", "resting", "root", "started")
 
     def __init__(self, process: Process, root: str, now: int) -> None:
         self.process = process
         self.root = root
         self.members: dict[int, Order] = {}
-        # These are in it still, but take it no further: they are at their limits, or their brokers want them cancelled.
-        self.resting: dict[int, Order] = {}
+        self.resting: dict[int, Order] = {}  # on their way to their limits, so they take it no further
         self.started = now
         self.due = NEVER  # while no period is running
+        self.best_before: int | None = None  # on its side, when it began; 0 for none, None after a restart
         self.best_seen: int | None = None
         self.last_move: tuple[str, dict[str, int]] = (STEP, {"joined_at": process.price})  # its occasion and figures
 
@@ -95,9 +95,7 @@ class Drills:
             order.pricing, order.target, order.notice = UNPRICED, order.asked_price, None
         if order.pricing is not STEPPING or order.is_leaving_for_good:
             self._leave(order, drill)
-        elif order.cancellation is not None:
-            self._rest(order, drill)
-        else:
+        elif drill is not None or order.cancellation is None:
             self._follow_process(order, drill)
 
     def is_justified(self, order: Order, price: int) -> bool:
@@ -128,6 +126,8 @@ class Drills:
             self._on_shown(drill)
         # Nobody joins at a price that was never shown. Once there, it catches up.
         price = process.price if order.live or process.shown is None else process.shown
+        if order.cancellation is not None:
+            return  # it stays in, since the cancel may be refused, but does not move
         if not beyond(terms.buy, furthest, price):
             price = furthest
             self._rest(order, drill)
@@ -163,6 +163,9 @@ class Drills:
         period = hours.classes[terms.root].rules.drill_through.period_ms * MILLISECOND
         process = Process(order.place, terms.symbol, terms.buy, price, order.buffer, period, hours.today.toordinal())
         drill = self.by_id[process.id] = Drill(process, terms.root, self._step.now)
+        if nbbo := self._conditions.market.quote(terms.symbol):
+            nbbo = self._own_prices.without_echo(terms, nbbo)
+            drill.best_before = (nbbo.bid if terms.buy else nbbo.ask) or 0
         book.processes[process.id] = process
         book.rare.processes.append(process)
         return drill
@@ -185,6 +188,8 @@ class Drills:
         order.process = 0
         if not (drill.members or drill.resting):
             del self.by_id[drill.process.id], self._book.processes[drill.process.id]
+            if drill.best_before is not None and drill.process.shown is not None:
+                self._own_prices.on_process_ended(drill.process.symbol, drill.process.buy, drill.best_before or None)
             self.lengths.observe(max(self._step.now - drill.started, 0))
 
     def _reprice(self, order: Order, price: int, occasion: str, figures: dict[str, int]) -> None:

@@ -94,7 +94,9 @@ class Quotes:
         update, order.wanted = order.wanted, None
         if update is None or not order.batches:
             return
-        if order.outcome is FILLED:
+        if sweep := self._book.controls.sweep_over(order):  # it binds the update too, though it has yet to get here
+            self._acknowledgements.reject_terms(order, update, sweep.why)
+        elif order.outcome is FILLED:
             batch = self._acknowledgements.batches[order.batches[-1]]
             self._place(broker, batch, replace(update, qty=update.quote_size), parse_osi(update.symbol))
         else:

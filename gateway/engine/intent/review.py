@@ -22,7 +22,7 @@ from gateway.engine.states import AFTER_SUBMIT, Event
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
 from gateway.market.nbbo import Nbbo
-from gateway.rules.protections import UNCHANGED, Verdict, beyond, first_price
+from gateway.rules.protections import UNCHANGED, Verdict, beyond, first_price, protect
 
 
 class Review:
@@ -164,7 +164,12 @@ class Review:
         terms, day = order.terms, self._hours.classes[order.terms.root]
         if order.live and nbbo.is_crossed:
             return None  # a crossed quote moves nothing
-        verdict = first_price(terms, parse_osi(terms.symbol), nbbo, day.rules, self._hours.now < day.wide_market_ends)
+        # Nothing caps an ISO or a quote, but it may be refused.
+        price_it = protect if terms.iso or terms.bulk else first_price
+        try:
+            verdict = price_it(terms, parse_osi(terms.symbol), nbbo, day.rules, self._hours.now < day.wide_market_ends)
+        except Refusal:
+            return None
         return None if verdict is None else verdict.price
 
     def _is_justified(self, order: Order, allowed: int | None) -> bool:

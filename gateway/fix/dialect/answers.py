@@ -3,11 +3,13 @@
 from typing import Final
 
 from gateway.domain.backend import Event, Standing, VenueReport
+from gateway.domain.errors import Refusal
 from gateway.domain.price import DOLLAR, MAX_QTY, parse_price, parse_quantity
 from gateway.domain.terms import MAX_ID
 from gateway.fix.codec import pairs, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.dialect.orders import MAX_CUSTOM, Fields, read_custom
+from gateway.fix.dialect.instrument import MAX_ROOT
+from gateway.fix.dialect.orders import MAX_CUSTOM, Fields, read_custom, read_order_series
 from gateway.fix.dialect.values import IS_BUY
 
 # By ExecType (150). Any other is a NOTICE.
@@ -76,7 +78,7 @@ def read_trade_change(fields: Fields, custom_tags: frozenset[int]) -> VenueRepor
     if event is Event.BUST:
         _read_trade(report, _quantity(fields.get(tags.LAST_QTY)), _value(fields.get(tags.LAST_PX), 1))
     elif event is Event.CORRECTION and (qty, price) != (None, None):
-        report.last_qty, report.last_price = _UNREAD if qty is None else qty, _UNREAD if price is None else price
+        _read_trade(report, qty, price)
     else:
         report.event, report.text = Event.UNREADABLE, b"a UCC needs 20=1, or 20=2 with 9620 or 6655"
     return report
@@ -92,6 +94,16 @@ def read_cancel_reject(fields: Fields) -> VenueReport:
         is_over = reason == _UNKNOWN_ORDER or (reason == _TOO_LATE and standing is Standing.UNKNOWN)
         standing = Standing.UNKNOWN if is_over else Standing.UNSAID
     return _named_by(fields, Event.DUPLICATE if reason == _DUPLICATE_ID else Event.REFUSED, standing, frozenset())
+
+
+def read_traded_series(fields: Fields) -> bytes:
+    """Empty unless the report names a whole series, readably."""
+    if tags.STRIKE_PRICE not in fields and len(fields.get(tags.SYMBOL, b"")) <= MAX_ROOT:
+        return b""
+    try:
+        return read_order_series(fields).symbol
+    except Refusal:
+        return b""
 
 
 def read_counterparties(message: Message) -> bytes:
@@ -129,7 +141,9 @@ def _named_by(fields: Fields, event: Event, standing: Standing, custom_tags: fro
 
 def _read_trade(report: VenueReport, qty: int | None, price: int | None) -> None:
     is_fill = report.event is Event.FILL
-    if report.event is Event.BUST or (qty is not None and price is not None and (qty or not is_fill)):
+    if report.event is Event.CORRECTION and (qty, price) != (None, None):
+        report.last_qty, report.last_price = _UNREAD if qty is None else qty, _UNREAD if price is None else price
+    elif report.event is Event.BUST or (is_fill and qty and price is not None):
         report.last_qty, report.last_price = qty or 0, price or 0
         if is_fill and not report.cum_qty:
             report.cum_qty = None  # with a fill, nothing traded in all can only mean that it does not count

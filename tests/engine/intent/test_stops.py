@@ -135,7 +135,7 @@ def test_nothing_is_elected_in_a_halt_or_outside_regular_hours():
     rig.feed.update(trade="2.50")
     rig.advance(2)
     rig.venue.expect_nothing()
-    rig.feed.update(ask="2.31")
+    rig.feed.update(bid="2.20", ask="2.31")
     rig.venue.expect("D", {44: "2.41"})
 
 
