@@ -16,6 +16,7 @@ from gateway.engine.ports import Backend, Step
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
 from gateway.market.nbbo import Market, Nbbo
+from gateway.rules.parameters import ClassRules
 from gateway.rules.protections import BULK_AT_LEAST, BULK_PERCENT, NO_BID_CHEAP_OFFER
 
 
@@ -116,7 +117,7 @@ class Gate:
 
 
 def _bound_by_quote(terms: Terms, nbbo: Nbbo, day: ClassDay, now: int) -> float:
-    """Rule 21.17(a), loosely: never tighter than the protections, and worked out without them."""
+    """Rule 21.17(a), up to a tick looser than the protections, and worked out without them."""
     rules, wide_market, sign = day.rules, day.rules.wide_market, 1 if terms.buy else -1
     bid, ask, far = nbbo.bid or 0, nbbo.ask, nbbo.ask if terms.buy else nbbo.bid
     if terms.limit is not None and (terms.iso or terms.bulk):
@@ -127,14 +128,24 @@ def _bound_by_quote(terms: Terms, nbbo: Nbbo, day: ClassDay, now: int) -> float:
     if terms.limit is None and not terms.buy and far is None and ask is not None and ask <= NO_BID_CHEAP_OFFER:
         return inf
     is_excluded = terms.tif in IMMEDIATE or terms.capacity in MARKET_MAKERS
-    if wide_market.enabled and now < day.wide_market_ends and not is_excluded:
-        if ask is None:
-            benchmark = bid + wide_market.benchmark_buffer.at(bid)
-            return max(benchmark, rules.ticks.minimum) if terms.buy else -benchmark
-        if ask - bid >= wide_market.width.at(bid):
-            near = bid if terms.buy else ask
-            reach = max(wide_market.benchmark_buffer.at(near), (ask - bid) * wide_market.eligibility // DOLLAR)
-            return max(sign * near + reach, rules.ticks.minimum if terms.buy else -inf)
+    is_wide = ask is None or ask - bid >= wide_market.width.at(bid)
+    if is_wide and wide_market.enabled and now < day.wide_market_ends and not is_excluded:
+        return _bound_when_wide(terms, nbbo, rules)
     if far is None:
         return -inf if terms.limit is None else inf
     return sign * far + rules.drill_through.buffer.at(far) + rules.ticks.upper - 1
+
+
+def _bound_when_wide(terms: Terms, nbbo: Nbbo, rules: ClassRules) -> int:
+    setting, sign = rules.wide_market, 1 if terms.buy else -1
+    bid, ask, last = nbbo.bid or 0, nbbo.ask, nbbo.last
+    if ask is None:
+        bounds = [sign * (bid + setting.benchmark_buffer.at(bid))]
+    else:
+        near = bid if terms.buy else ask
+        if terms.limit is not None and sign * (terms.limit - near) <= (ask - bid) * setting.eligibility // DOLLAR:
+            return sign * terms.limit
+        bounds = [sign * near + setting.benchmark_buffer.at(near), sign * (bid + ask) // 2]
+    if last is not None and (last >= bid if terms.buy else ask is None or last <= ask):
+        bounds.append(sign * last)
+    return max(min(bounds), rules.ticks.minimum) if terms.buy else min(bounds)

@@ -256,3 +256,11 @@ def test_an_iso_or_a_quote_does_not_go_late_through_a_market_that_has_moved(kind
     rig.advance("1.1")
     assert sent(rig) == [("D", "5.00")] * (market[0] == "5.00")
     assert not rig.engine.breaks.open
+
+
+def test_a_better_bid_that_came_before_the_first_confirmation_is_followed_from_then(wide):
+    wide.broker.order("A", "buy", 5)
+    request = wide.venue.expect("D")
+    wide.quote("2.60", "2.70")
+    wide.venue.accept(request)
+    assert sent(wide) == [("G", "2.60")]

@@ -70,7 +70,9 @@ def test_orders_that_the_backend_never_read_are_not_resent_after_a_kill(rig):
 
 
 @pytest.mark.parametrize("request_kind", "DG")
-@pytest.mark.parametrize("cause", ["none", "cancel", "kill", "age", "halt", "moved market", "restart and kill"])
+@pytest.mark.parametrize(
+    "cause", ["none", "cancel", "kill", "age", "halt", "moved market", "wide market", "restart and kill"]
+)
 def test_a_resend_passes_the_same_gate_as_a_first_sending(rig, request_kind, cause):
     if request_kind == "G":
         rig.working("A", "buy", 1, "2.00")
@@ -89,6 +91,8 @@ def test_a_resend_passes_the_same_gate_as_a_first_sending(rig, request_kind, cau
         rig.feed.halt()
     elif cause == "moved market":
         rig.quote("1.00", "1.10")
+    elif cause == "wide market":
+        rig.quote("0.10", "2.10", "1.20")
     if "restart" in cause:
         rig.restart()
         rig.quote("2.00", "2.10")

@@ -34,6 +34,8 @@ class ExposureCheck:
                 implied[order.firm, account, "notional"] += notional
                 implied[order.firm, account, "orders"] += 1
                 implied[order.firm, account, order.terms.root, order.terms.buy] += qty
+        # A replace that crosses a bust puts the bust contracts back.
+        may_grow = self._may_be_amended or any(order.amended for order in record.engine.orders)
         approvals = [decision for decision in record.engine.decisions if not decision.refused]
         for usage in engine.exposure.everyone():
             key, limits = (usage.firm, usage.account), usage.limits
@@ -54,7 +56,7 @@ class ExposureCheck:
                 {} if record.engine.rare and record.engine.rare.opens_day else self._before.get(key, {})
             )  # net contracts start again
             for name, (amount, limit) in amounts.items():
-                grew = not self._may_be_amended and name in before and amount > before[name][0]
+                grew = not may_grow and name in before and amount > before[name][0]
                 assert not (grew and limit and amount > limit), f"{usage.name}: {name} {amount} > {limit}: {approvals}"
             self._before[key] = amounts
 

@@ -21,6 +21,7 @@ class Quote:
     ask: int
     last: int
     until: float = inf
+    followable: dict = field(default_factory=dict)  # by sign
 
 
 @dataclass
@@ -144,7 +145,7 @@ class Promises:
         if 0 < quote.bid <= quote.ask and quote.ask - quote.bid <= 1000:
             for sign, best in ((1, quote.bid), (-1, quote.ask)):
                 if (58, f"{ECHO} {int(sign > 0)}") not in pairs or self.world.links_were_cut:
-                    side = self._sides[symbol, sign]
+                    side, quote.followable[sign] = self._sides[symbol, sign], sign * best
                     side.reached = max(side.reached, sign * best)
 
     def _elect(self, view, quote, trade):
@@ -214,7 +215,8 @@ class Promises:
                 self.broken("Price", "a quote left at a price that was never quoted", fields)
             return
         if side.orders and all(other.view.ended_at < view.sent_at for other in side.orders):
-            side = self._sides[route.symbol, route.sign] = Side()
+            standing = [quote.followable.get(route.sign, -inf) for quote in self._trusted(route.symbol)]
+            side = self._sides[route.symbol, route.sign] = Side(reached=max(standing))
         limits = self._limits(route, view.limits_in_play)
         running = max([side.reached, *(self._step_from(route.symbol, *confirmed) for confirmed in side.confirmed)])
         if self._is_held_back(route) and route.day == world.day:

@@ -137,7 +137,7 @@ class Drills:
         if price != order.target:
             self._reprice(order, price, *(drill.last_move if price != process.shown else (STEP, {"joined_at": price})))
         if order.process and book.running.get((terms.symbol, terms.buy)) is process and drill.due == NEVER:
-            self.review(drill, follow=False)
+            self.review(drill)
 
     def _join(self, order: Order, own: Drill | None) -> Drill:
         """Put an order in the process that is running on its side. With none, its own resumes or a new one starts."""
@@ -213,7 +213,7 @@ class Drills:
 
     # The process
 
-    def review(self, drill: Drill, follow: bool = True) -> None:
+    def review(self, drill: Drill) -> None:
         """Freeze, resume or follow, as the market now stands."""
         process, now = drill.process, self._step.now
         nbbo = self._conditions.quote(process.symbol, drill.root)
@@ -223,8 +223,7 @@ class Drills:
         if process.shown == process.price and drill.due > now + process.period:
             drill.due = now + process.period
             heappush(self.schedule, (drill.due, process.id))
-        if follow:
-            self._follow_nbbo(drill, nbbo)
+        self._follow_nbbo(drill, nbbo)
 
     def run_due(self) -> Iterator[None]:
         while self.schedule and self.schedule[0][0] <= self._step.now:
