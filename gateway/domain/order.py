@@ -23,7 +23,7 @@ class State(StrEnum):
     CANCELLING = "cancelling"
     CANCELLING_IN_DOUBT = "cancelling in doubt"
     ENDED = "ended"
-    FILLED_REPLACING = "filled, replacing"
+    ENDED_REPLACING = "ended, replacing"
     STRAY = "stray"
     CANCELLING_STRAY = "cancelling stray"
 

@@ -269,7 +269,7 @@ class Lifecycle:
                 self._reports.refuse_change(order, cancellation.cl_ord_id, False, _TOO_LATE)
         else:
             self._end_quote(order, cause, report or Report(Kind.ENDED, why, passed_on=cause.passed_on), changes)
-        if order.state is State.FILLED_REPLACING and request is not None:
+        if order.state is State.ENDED_REPLACING and request is not None:
             order.request, order.cancellation = replace(request, replacement=None), None
         elif order.state is ENDED:
             self._forget(order, cause)

@@ -70,9 +70,7 @@ def test_orders_that_the_backend_never_read_are_not_resent_after_a_kill(rig):
 
 
 @pytest.mark.parametrize("request_kind", "DG")
-@pytest.mark.parametrize(
-    "cause", ["none", "cancel", "kill", "age", "halt", "moved market", "wide market", "restart and kill"]
-)
+@pytest.mark.parametrize("cause", ["none", "cancel", "kill", "age", "halt", "moved", "wide", "restart and kill"])
 def test_a_resend_passes_the_same_gate_as_a_first_sending(rig, request_kind, cause):
     if request_kind == "G":
         rig.working("A", "buy", 1, "2.00")
@@ -89,9 +87,9 @@ def test_a_resend_passes_the_same_gate_as_a_first_sending(rig, request_kind, cau
         rig.advance(2)
     elif cause == "halt":
         rig.feed.halt()
-    elif cause == "moved market":
+    elif cause == "moved":
         rig.quote("1.00", "1.10")
-    elif cause == "wide market":
+    elif cause == "wide":
         rig.quote("0.10", "2.10", "1.20")
     if "restart" in cause:
         rig.restart()

@@ -386,3 +386,15 @@ def test_a_cancel_that_is_answered_as_a_rejected_order_is_followed_up(rig, order
 def test_a_business_reject_of_an_order_that_was_acknowledged_is_followed_up(rig, order):
     rig.venue.send("j", {45: order[34], 372: "D", 380: 0})
     rig.venue.expect("H", {11: order[11]})
+
+
+@pytest.mark.parametrize("then", ["refused", "confirmed", "unanswered"])
+def test_an_order_that_ends_with_a_replace_in_flight_is_made_sure_of(rig, order, then):
+    rig.broker.replace("B", "A", "buy", 10, "2.01")
+    change = rig.venue.expect("G")
+    rig.venue.report(order, "4", "4", {44: "2.01"})
+    if then != "unanswered":
+        (rig.venue.refuse if then == "refused" else rig.venue.accept)(change)
+    rig.advance(2)
+    cancelled = [request[41] for request in rig.venue.take() if request[35] == "F"]
+    assert (change[11] in cancelled) == (then != "refused")

@@ -161,7 +161,8 @@ class Broker(Peer):
         view = self.quote_orders.setdefault(fields[37], View({})) if is_quote else self.by_id[name]
         view.order_id = view.order_id or fields[37]
         assert fields[37] == view.order_id, f"one order has two OrderIDs: {fields}"
-        late_trades = "H" if self.world.is_orderly else "FGH"
+        may_lose_reports = not self.world.is_orderly or (self.world.backend and self.world.backend.forgetful)
+        late_trades = "FGH" if may_lose_reports else "H"
         assert not view.ended or exec_type in late_trades, f"a report after the terminal one: {fields}"
         if not is_quote:
             self._follow_chain(view, name, exec_type, fields)

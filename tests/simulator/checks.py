@@ -99,7 +99,7 @@ def _check_backend(world, views, finally_killed):
         if truth.leaves and (finally_killed or (view and view.ended and can_know)) and key not in excused:
             broken("Stop", "an order that has ended is working at the backend", truth)
         elif key in excused:
-            if not (truth.mistreated or world.links_were_cut):
+            if not (truth.mistreated or truth.cancel_refused or world.links_were_cut):
                 broken("Trades", "a break with no cause", [each for each in breaks if each["order_id"] == key])
         elif can_know and (heard_qty != qty or abs(heard_value - value * 10_000) > slack):
             if not (truth.mistreated and "" in excused):  # its report named no order that the gateway could know

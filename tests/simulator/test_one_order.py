@@ -13,7 +13,7 @@ def test_every_interleaving_from_the_moment_that_it_is_sent():
 
 
 def test_every_interleaving_once_it_is_working():
-    assert explore(6, ACKNOWLEDGED).keys() >= {State.REPLACING, State.FILLED_REPLACING, State.CANCELLING_STRAY}
+    assert explore(6, ACKNOWLEDGED).keys() >= {State.REPLACING, State.ENDED_REPLACING, State.CANCELLING_STRAY}
 
 
 @pytest.mark.parametrize(

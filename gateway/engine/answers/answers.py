@@ -20,6 +20,7 @@ from gateway.engine.ports import Step
 _TRADES: Final = frozenset((Event.FILL, Event.BUST, Event.CORRECTION))
 _REFUSALS: Final = frozenset((Event.REJECTED, Event.REFUSED, Event.DUPLICATE, Event.NO_STATUS))
 _CONFIRMATIONS: Final = frozenset((Event.ACCEPTED, Event.REPLACED))
+_ENDINGS: Final = frozenset((Event.CANCELLED, Event.EXPIRED))
 _ON_THE_BOOK: Final = frozenset((Standing.WORKING, Standing.UNSAID))
 _CURRENT: Final = (REQUEST, LIVE)
 _UNKNOWN, _PENDING, _UNREADABLE = Standing.UNKNOWN, Standing.PENDING, Event.UNREADABLE
@@ -89,7 +90,7 @@ class Answers:
             return False
         if not order.live or (named is REQUEST and event in _CONFIRMATIONS):
             return True  # whatever the backend says of a new order, it has had it
-        if named not in _CURRENT and named is not Named.NOTHING:
+        if (named not in _CURRENT and named is not Named.NOTHING) or (named is not REQUEST and event in _ENDINGS):
             return False
         # Its name does not settle it, so its figures must.
         old_qty = order.terms.qty - order.forfeited

@@ -102,7 +102,7 @@ class Comparison:
         if standing is Standing.FILLED and report.cum_qty != order.cum_qty:
             return "the backend says that the order has filled, and has not reported it"
         if standing in _OVER:
-            self._end(order, standing, report)
+            self._end(order, named, standing, report)
         elif standing not in _ON_THE_BOOK or named in (REQUEST, Named.CANCEL):
             pass
         elif named is Named.LOST:
@@ -150,7 +150,7 @@ class Comparison:
         if is_raised or (leaves <= 0 and event is _STATUS):
             lifecycle.cancel(order, Refusal(Reason.VENUE_AMENDED, words))
         elif leaves <= 0 and is_deliberate:
-            self._end(order, Standing.CANCELLED, report)
+            self._end(order, LIVE, Standing.CANCELLED, report)
         elif leaves <= 0 or (leaves > was and not (confirms or event is _STATUS)):
             return words
         elif report.cum_qty is None and not (is_deliberate or confirms):
@@ -183,7 +183,7 @@ class Comparison:
                 order.live = split_cl_ord_id(report.cl_ord_id)[1] or order.live
                 order.lost = tuple(revision for revision in order.lost if revision > order.live)
 
-    def _end(self, order: Order, standing: Standing, report: VenueReport) -> None:
+    def _end(self, order: Order, named: Named, standing: Standing, report: VenueReport) -> None:
         expired = standing is Standing.EXPIRED
         words = report.text or (b"expired at the backend" if expired else b"cancelled by the backend")
         why = Notice(Reason.EXPIRED if expired else Reason.VENUE_CANCEL, words)
@@ -191,7 +191,8 @@ class Comparison:
             self._decisions.record_refusal(order, order.terms, CANCEL, Refusal(why.reason, printable(words)))
         cause = Cause(why, EXPIRED if expired else CANCELLED, None, report.passed_on)
         is_short = report.cum_qty is not None and report.cum_qty < order.cum_qty
-        self._lifecycle.apply(order, states.Event.GONE, cause)
+        is_early = order.request is not None and order.live and named not in (REQUEST, Named.CANCEL)
+        self._lifecycle.apply(order, states.Event.ENDED_EARLY if is_early else states.Event.GONE, cause)
         if is_short:
             self._lifecycle.ask_status(order)
 

@@ -47,6 +47,8 @@ class Refusals:
             self._lifecycle.apply(order, states.Event.STILL_WORKING)  # it had accepted the order, so make sure
         elif named is LIVE and order.outcome is None:
             self._lifecycle.ask_status(order)
+        if report.standing is Standing.FILLED and order.cum_qty + order.forfeited < order.terms.qty:
+            self._lifecycle.ask_status(order, "the backend says that the order has filled, and has not reported it")
         if report.cum_qty is not None and report.cum_qty > order.cum_qty:
             dispute = f"a refusal says that {report.cum_qty} have traded, not {order.cum_qty}"
             self._lifecycle.ask_status(order, dispute, report.cum_qty)
@@ -88,14 +90,13 @@ class Refusals:
                 order.inquiry = None
             return
         order.inquiry = None
-        if inquiry.dispute and order.live:
+        if inquiry.dispute:
             self._breaks.add(BreakKind.MISMATCH, order, f"{inquiry.dispute}; it may have traded")
 
     def _on_cancel_refused(self, order: Order, cancellation: Cancellation, report: VenueReport, why: Notice) -> None:
         lifecycle, standing, request = self._lifecycle, report.standing, order.request
         is_over = standing in _OVER or (standing is Standing.DONE_FOR_DAY and order.terms.tif not in OVERNIGHT)
         if standing is Standing.FILLED and order.outcome is None:  # its fills are worth waiting for, a little
-            lifecycle.ask_status(order, "the backend says that the order has filled, and has not reported it")
             is_over = cancellation.attempts >= MAX_REFUSALS
         if report.event is Event.DUPLICATE or standing is Standing.PENDING:
             cancellation.conclusive = False

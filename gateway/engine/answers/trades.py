@@ -245,7 +245,7 @@ class Trades:
             return
         is_early = order.request is not None and order.request.qty > order.cum_qty
         cause = Cause(None, FILLED if order.cum_qty >= order.terms.qty else CANCELLED, report)
-        self._lifecycle.apply(order, states.Event.FILLED_EARLY if is_early else states.Event.GONE, cause)
+        self._lifecycle.apply(order, states.Event.ENDED_EARLY if is_early else states.Event.GONE, cause)
 
 
 def _key(report: VenueReport) -> bytes:

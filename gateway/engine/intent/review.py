@@ -154,6 +154,9 @@ class Review:
         if self._is_justified(order, allowed):
             return True
         if not self._drills.fall_back(order, allowed):
+            if order.live and nbbo.is_crossed:
+                self._cannot_go(order)
+                return False
             order.pricing = UNPRICED
             self._review_price(order)
         is_wanted = order.outcome is None and order.cancellation is None and order.pricing is not UNPRICED
@@ -181,7 +184,7 @@ class Review:
         return any(is_within) or self._drills.is_justified(order, target)
 
     def _cannot_go(self, order: Order) -> None:
-        """Its series cannot trade. An order whose broker has yet to hear of it is rejected, and any other waits."""
+        """It has no quote to go on. An order whose broker has yet to hear of it is rejected, and any other waits."""
         terms = order.terms
         if order.state is UNSENT and not order.acknowledged:
             why = self._conditions.why_not(terms.symbol, terms.root)
