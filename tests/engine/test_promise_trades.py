@@ -398,3 +398,18 @@ def test_an_order_that_ends_with_a_replace_in_flight_is_made_sure_of(rig, order,
     rig.advance(2)
     cancelled = [request[41] for request in rig.venue.take() if request[35] == "F"]
     assert (change[11] in cancelled) == (then != "refused")
+
+
+def test_an_order_that_ends_with_less_traded_than_was_reported_is_a_break(rig, order):
+    rig.venue.fill(order, 4)
+    rig.venue.report(order, "4", "4", {14: 1})
+    rig.advance(7)
+    assert breaks(rig) == ["MISMATCH"]
+
+
+def test_a_refusal_that_says_an_ended_order_has_filled_is_a_break(rig, order):
+    rig.venue.report(order, "4", "4")
+    rig.venue.report(order, "D", "0")
+    rig.venue.refuse(rig.venue.expect("F"), "too late", {102: 0, 39: 2})
+    rig.advance(7)
+    assert breaks(rig) == ["MISMATCH"]

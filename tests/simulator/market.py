@@ -63,13 +63,18 @@ class Feed(Peer):
         if self.world.backend and random.random() < 0.6:  # at other times the size is at another exchange
             self.world.backend.mirror(symbol, bid, ask)
 
-    def echo(self, symbol, buy, price):
-        """An order of the gateway's is on the backend's book. The feed may show it, late, even once it has gone."""
+    def echo(self, symbol, buy, price, was_asked):
+        """An order of the gateway's is on the backend's book. The feed may show it, late, even once it has gone.
+
+        A price that the backend chose can reach the gateway by the feed first, and then it cannot know it for its own.
+        """
+
+        text = f"{ECHO} {int(buy)}" if was_asked else None
 
         def show():
             bid, ask = self.quotes[symbol]
             if symbol not in self.halted and (price > bid if buy else not ask or price < ask):
-                self._publish(symbol, *((price, ask) if buy else (bid, price)), text=f"{ECHO} {int(buy)}")
+                self._publish(symbol, *((price, ask) if buy else (bid, price)), text=text)
 
         if self._rude("echoes", 0.6):
             self.world.clock.after(self.random.randint(1, self.random.choice([5, 1200]) * MILLISECOND), show)

@@ -104,7 +104,9 @@ class Promises:
         route, now = self.routes[truth.key], self.world.clock.now
         if self._may_be_held_back(route):
             self._sides[route.symbol, route.sign].confirmed.append((route.sign * truth.price, now))
-        self.world.feed.echo(truth.symbol, truth.buy, truth.price)
+        price = route.sign * truth.price
+        was_asked = price in route.prices or (route.view is None and (route.symbol, price) in route.session.quoted)
+        self.world.feed.echo(truth.symbol, truth.buy, truth.price, was_asked)
 
     def _on_feed(self, kind, fields, pairs):
         symbol = next((value for tag, value in pairs if tag == 55), None)
@@ -214,7 +216,8 @@ class Promises:
             if (route.symbol, price) not in route.session.quoted:
                 self.broken("Price", "a quote left at a price that was never quoted", fields)
             return
-        if side.orders and all(other.view.ended_at < view.sent_at for other in side.orders):
+        have_ended = side.orders and all(other.view.ended_at < view.sent_at for other in side.orders)
+        if have_ended and not self._queued_ahead(view):
             standing = [quote.followable.get(route.sign, -inf) for quote in self._trusted(route.symbol)]
             side = self._sides[route.symbol, route.sign] = Side(reached=max(standing))
         limits = self._limits(route, view.limits_in_play)
@@ -239,6 +242,17 @@ class Promises:
         if self._may_be_held_back(route):
             side.reached = max(side.reached, price)
             side.orders += [route] * (route not in side.orders)
+
+    def _queued_ahead(self, view):
+        """An order that never left may have kept a process going until this one joined it."""
+        return any(
+            (other.terms[55], other.terms[54]) == (view.terms[55], view.terms[54])
+            and other.sent_at < view.sent_at <= other.ended_at
+            and (other.electable or not other.stops)
+            and not other.route
+            for broker in self.world.brokers
+            for other in broker.orders
+        )
 
     def _step_from(self, symbol, price, since):
         buffer = max(drill_buffer(abs(price)), self._buffers[symbol])

@@ -194,7 +194,7 @@ class Comparison:
         is_early = order.request is not None and order.live and named not in (REQUEST, Named.CANCEL)
         self._lifecycle.apply(order, states.Event.ENDED_EARLY if is_early else states.Event.GONE, cause)
         if is_short:
-            self._lifecycle.ask_status(order)
+            self._lifecycle.ask_status(order, f"it ended with {report.cum_qty} traded, not {order.cum_qty}")
 
     def _disown(self, order: Order, text: str) -> None:
         """It is no longer the order that was checked."""
