@@ -1,6 +1,7 @@
 """An order: what is wanted of it, what the backend has confirmed, and what is in flight."""
 
 from enum import StrEnum
+from typing import Final
 
 from msgspec import Struct
 
@@ -182,6 +183,9 @@ class Fill(Struct, gc=False):
     part_of: bytes = b""  # the key of the stand-in that has told the broker of this trade
 
 
+_EARLY_REVISIONS: Final = {b"%x" % revision: revision for revision in range(256)}  # quicker than parsing them
+
+
 def backend_cl_ord_id(order_id: int, revision: int) -> bytes:
     return b"%x.%x" % (order_id, revision)
 
@@ -190,6 +194,6 @@ def split_cl_ord_id(cl_ord_id: bytes) -> tuple[int, int]:
     """The order and the revision; zeros if the gateway cannot have made this id."""
     order_id, _, revision = cl_ord_id.partition(b".")
     try:
-        return int(order_id, 16), int(revision, 16)
+        return int(order_id, 16), _EARLY_REVISIONS.get(revision) or int(revision, 16)
     except ValueError:
         return 0, 0

@@ -99,21 +99,21 @@ class Gate:
             return f"{format_price(price)} is not below the put's strike"
         if bid is not None and ask is not None and (price <= bid <= ask if terms.buy else price >= ask >= bid):
             return ""  # it does not even better the quote
-        if (price if terms.buy else -price) <= self._bound(order, terms, nbbo, day):
+        signed = price if terms.buy else -price
+        if signed <= self._bound_by_backend(order, day) or signed <= _bound_by_quote(terms, nbbo, day, now):
             return ""
         return f"{format_price(price)} is beyond the protected price, NBBO {format_nbbo(bid, ask)}"
 
-    def _bound(self, order: Order, terms: Terms, nbbo: Nbbo, day: ClassDay) -> float:
-        """The furthest that the quote, or what the backend has confirmed, can justify. It is negated for a sell."""
-        sign, rounding = 1 if terms.buy else -1, day.rules.ticks.upper - 1
-        bounds = [_bound_by_quote(terms, nbbo, day, self._hours.now)]
-        if order.asked_price is not None:
-            bounds.append(sign * order.asked_price)
-        if (process := self._book.processes.get(order.process)) and process.shown is not None:
-            bounds.append(sign * process.shown + process.buffer + rounding)
-        if (process := self._book.running.get((terms.symbol, terms.buy))) and process.shown is not None:
-            bounds.append(sign * process.shown)
-        return max(bounds)
+    def _bound_by_backend(self, order: Order, day: ClassDay) -> float:
+        """The furthest that what the backend has confirmed can justify. Each bound is negated for a sell."""
+        terms, book = order.terms, self._book
+        sign = 1 if terms.buy else -1
+        bound = -inf if order.asked_price is None else sign * order.asked_price
+        if (process := book.processes.get(order.process)) and process.shown is not None:
+            bound = max(bound, sign * process.shown + process.buffer + day.rules.ticks.upper - 1)
+        if (running := book.running.get((terms.symbol, terms.buy))) and running.shown is not None:
+            bound = max(bound, sign * running.shown)
+        return bound
 
 
 def _bound_by_quote(terms: Terms, nbbo: Nbbo, day: ClassDay, now: int) -> float:

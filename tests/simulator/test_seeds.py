@@ -63,12 +63,12 @@ def overlook_a_greater_cum_qty(monkeypatch):
 
 def follow_any_quote(monkeypatch):
     monkeypatch.setattr(drills, "price_to_follow", lambda buy, nbbo, rules: nbbo.bid if buy else nbbo.ask)
-    monkeypatch.setattr("gateway.engine.intent.review.Review._is_justified", lambda *_: True)
+    monkeypatch.setattr("gateway.engine.intent.review.Review._is_earned", lambda *_: True)
 
 
 def follow_any_quote_with_no_gate(monkeypatch):
     follow_any_quote(monkeypatch)
-    monkeypatch.setattr(Gate, "_bound", lambda *_: float("inf"))
+    monkeypatch.setattr(Gate, "_bound_by_backend", lambda *_: float("inf"))
 
 
 def resend_whatever_is_asked_for(monkeypatch):

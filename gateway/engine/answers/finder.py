@@ -32,12 +32,11 @@ class Finder:
     def __init__(self, book: Book) -> None:
         self._book = book
         self._order_ids: dict[bytes, int] = {}
+        self._uses_order_ids = False  # most backends always give a ClOrdID, so that index waits until one does not
         self._aliases: dict[bytes, int] = {}
         self._disused: deque[tuple[dict[bytes, int], bytes, int]] = deque()
 
     def restore(self, order: Order) -> None:
-        if order.backend_id:
-            self.learn_order_id(order, order.backend_id)
         if order.alias:
             self._aliases[order.alias] = order.id
 
@@ -49,23 +48,24 @@ class Finder:
             if order is None and order_id >= _LOWEST_ID:
                 order = book.find(order_id)
             if order is not None and 0 < revision <= order.revision:
-                if order.request is not None and revision == order.request.revision:
-                    return order, REQUEST
-                return order, LIVE if revision == order.live or name == order.alias else _named(order, revision)
+                return order, _named(order, name, revision)
             if name in self._aliases and (aliased := book.find(self._aliases[name])):
                 return aliased, LIVE if name == aliased.alias else Named.EARLIER
             forgotten |= order is None and _LOWEST_ID <= order_id < book.next_id
         # The OrderID of an order too old to be remembered may since have been given to another.
-        order = None if forgotten else book.find(self._order_ids.get(report.order_id, _AMBIGUOUS))
+        if forgotten or not report.order_id:
+            return None
+        if not self._uses_order_ids:
+            self._index_order_ids()
+        order = book.find(self._order_ids.get(report.order_id, _AMBIGUOUS))
         return (order, Named.NOTHING) if order is not None and could_be_about(report, order) else None
 
     def learn_order_id(self, order: Order, name: bytes) -> None:
         if order.backend_id and order.backend_id != name:
             self._retire(self._order_ids, order.backend_id, order)
         order.backend_id = name
-        holder = self._order_ids.setdefault(name, order.id)
-        if holder != order.id:
-            self._order_ids[name] = _AMBIGUOUS if holder == _AMBIGUOUS or holder in self._book.open else order.id
+        if self._uses_order_ids:
+            self._index(name, order.id)
 
     def is_new_name(self, order: Order, name: bytes) -> bool:
         order_id, revision = split_cl_ord_id(name)
@@ -84,6 +84,19 @@ class Finder:
         if order.alias:
             self._retire(self._aliases, order.alias, order)
 
+    def _index_order_ids(self) -> None:
+        self._uses_order_ids = True
+        for names, name, order_id in self._disused:
+            if names is self._order_ids:
+                self._index(name, order_id)
+        for order in self._book.all_unfinished():
+            self._index(order.backend_id, order.id)
+
+    def _index(self, name: bytes, order_id: int) -> None:
+        holder = self._order_ids.setdefault(name, order_id)
+        if holder != order_id:
+            self._order_ids[name] = _AMBIGUOUS if holder == _AMBIGUOUS or holder in self._book.open else order_id
+
     def _retire(self, names: dict[bytes, int], name: bytes, order: Order) -> None:
         self._disused.append((names, name, order.id))
         if len(self._disused) > MAX_ENDED_NAMES:
@@ -97,7 +110,11 @@ def could_be_about(report: VenueReport, order: Order) -> bool:
     return report.buy in (None, order.terms.buy) and report.symbol in (b"", order.terms.symbol)
 
 
-def _named(order: Order, revision: int) -> Named:
+def _named(order: Order, name: bytes, revision: int) -> Named:
+    if order.request is not None and revision == order.request.revision:
+        return REQUEST
+    if revision == order.live or name == order.alias:
+        return LIVE
     if order.cancellation is not None and revision in order.cancellation.unanswered:
         return Named.CANCEL
     if revision in order.lost:

@@ -111,11 +111,9 @@ class Refusals:
         elif cancellation.refusal is not None:
             lifecycle.apply(order, states.Event.CANCEL_REFUSED, Cause(Notice(why.reason, cancellation.refusal)))
         else:
-            was_stray, never_arrived = order.outcome is not None, not order.live and request and request.withheld
+            never_arrived = not order.live and request is not None and request.withheld
             lifecycle.apply(order, states.Event.GONE)
-            if was_stray and order.refusals < MAX_REFUSALS:
-                lifecycle.ask_status(order)
-            elif not (was_stray or never_arrived):
+            if not never_arrived and order.refusals < MAX_REFUSALS:
                 lifecycle.ask_status(order, _UNREPORTED, again=True)
 
     def _reject(self, order: Order, why: Notice) -> None:

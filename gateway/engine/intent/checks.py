@@ -1,6 +1,7 @@
 """Every check on an order, in order."""
 
 import logging
+from functools import lru_cache
 from typing import Final
 
 from msgspec import Struct
@@ -96,7 +97,7 @@ class Checks:
         if code is UNCHANGED:
             return None
         nbbo = self._conditions.market.quote(symbol) or Nbbo()
-        return Notice.of(code, f"working at {format_price(price)}, NBBO {format_nbbo(nbbo.bid, nbbo.ask)}")
+        return _restatement(code, price, nbbo.bid, nbbo.ask)
 
     def _run(self, order: Order, terms: Terms, series: Series, occasion: str, nbbo: Nbbo | None, held: bool) -> Verdict:
         book, exposure, day = self._book, self._exposure, self._hours.classes[terms.root]
@@ -181,6 +182,11 @@ class Checks:
             _check_price(limit, rules)
         if terms.stop is not None:
             _check_price(terms.stop, rules)
+
+
+@lru_cache(maxsize=256)  # every order of a drill-through gets the same one
+def _restatement(code: Reason, price: int, bid: int | None, ask: int | None) -> Notice:
+    return Notice.of(code, f"working at {format_price(price)}, NBBO {format_nbbo(bid, ask)}")
 
 
 def _check_price(price: int, rules: ClassRules) -> None:

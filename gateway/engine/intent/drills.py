@@ -100,10 +100,11 @@ class Drills:
 
     def is_justified(self, order: Order, price: int) -> bool:
         """Whether a process has got as far as `price` without the help of any quote."""
-        terms = order.terms
-        own, running = self._book.processes.get(order.process), self._book.running.get((terms.symbol, terms.buy))
-        reached = (own and own.earned, running and running.shown)
-        return any(isinstance(each, int) and not beyond(terms.buy, price, each) for each in reached)
+        terms, own = order.terms, self._book.processes.get(order.process)
+        if own is not None and own.earned is not None and not beyond(terms.buy, price, own.earned):
+            return True
+        running = self._book.running.get((terms.symbol, terms.buy))
+        return running is not None and running.shown is not None and not beyond(terms.buy, price, running.shown)
 
     def fall_back(self, order: Order, allowed: int | None) -> bool:
         """The quote that the order's process followed has gone. False if it has no earlier price to go back to."""
@@ -136,7 +137,8 @@ class Drills:
                 self._leave(order, drill)
         if price != order.target:
             self._reprice(order, price, *(drill.last_move if price != process.shown else (STEP, {"joined_at": price})))
-        if order.process and book.running.get((terms.symbol, terms.buy)) is process and drill.due == NEVER:
+        may_start_period = drill.due == NEVER and process.shown == process.price and order.process
+        if may_start_period and book.running.get((terms.symbol, terms.buy)) is process:
             self.review(drill)
 
     def _join(self, order: Order, own: Drill | None) -> Drill:
@@ -195,7 +197,8 @@ class Drills:
     def _reprice(self, order: Order, price: int, occasion: str, figures: dict[str, int]) -> None:
         terms = order.terms
         try:
-            if all(value is None or price > value for value in (terms.limit, order.target)):  # worth more than before
+            is_worth_more = (terms.limit is None or price > terms.limit) and price > (order.target or 0)
+            if is_worth_more:
                 usages = self._exposure.usages(order.firm, terms.account)
                 self._exposure.check(usages, order, terms, price, is_new=False)
         except Refusal as refusal:

@@ -150,15 +150,15 @@ class Review:
         if nbbo is None:
             self._cannot_go(order)
             return False
-        allowed = self._allowed(order, nbbo)
-        if self._is_justified(order, allowed):
+        if self._is_earned(order) or self._is_within(order, allowed := self._allowed(order, nbbo)):
             return True
-        if not self._drills.fall_back(order, allowed):
-            if order.live and nbbo.is_crossed:
-                self._cannot_go(order)
-                return False
-            order.pricing = UNPRICED
-            self._review_price(order)
+        if self._drills.fall_back(order, allowed):  # that can put it in another process, so it is looked at again
+            return order.cancellation is None and order.target != order.asked_price and self._may_still_go(order)
+        if order.live and nbbo.is_crossed:
+            self._cannot_go(order)
+            return False
+        order.pricing = UNPRICED
+        self._review_price(order)
         is_wanted = order.outcome is None and order.cancellation is None and order.pricing is not UNPRICED
         return is_wanted and order.target != order.asked_price
 
@@ -175,13 +175,13 @@ class Review:
             return None
         return None if verdict is None else verdict.price
 
-    def _is_justified(self, order: Order, allowed: int | None) -> bool:
-        target = order.target
-        assert target is not None
-        is_within = (
-            not beyond(order.terms.buy, target, price) for price in (allowed, order.asked_price) if price is not None
-        )
-        return any(is_within) or self._drills.is_justified(order, target)
+    def _is_earned(self, order: Order) -> bool:
+        """Its target needs no quote to justify it."""
+        assert order.target is not None
+        return self._drills.is_justified(order, order.target) or self._is_within(order, order.asked_price)
+
+    def _is_within(self, order: Order, price: int | None) -> bool:
+        return price is not None and order.target is not None and not beyond(order.terms.buy, order.target, price)
 
     def _cannot_go(self, order: Order) -> None:
         """It has no quote to go on. An order whose broker has yet to hear of it is rejected, and any other waits."""

@@ -1,8 +1,14 @@
 # Plain limit orders, and the backend's usual answers.
 
-cdef object Terms = _terms.Terms, VenueReport = _events.VenueReport, cached_series = orders.cached_series
+cdef object Terms = _terms.Terms, VenueReport = _events.VenueReport
 cdef object ACCEPTED = _events.Event.ACCEPTED, REPLACED = _events.Event.REPLACED
 cdef object FILL = _events.Event.FILL, CANCELLED = _events.Event.CANCELLED
+cdef enum:
+    MAX_SPELLING = 96
+    MAX_SPELLINGS = 1 << 17
+
+cdef dict SERIES_BY_SPELLING = {}
+cdef tuple SERIES_TAGS = tuple(tags.SERIES)
 cdef tuple UNCOMMON = tuple(orders.UNCOMMON)
 cdef dict CAPACITIES = orders.CAPACITY_CODES, STANDINGS = answers.STANDINGS
 cdef dict TIMES_IN_FORCE = values.TIMES_IN_FORCE, IS_CLOSING = values.IS_CLOSING, IS_BUY = values.IS_BUY
@@ -42,6 +48,36 @@ cdef int64_t plain_number(Fields fields, int tag) noexcept:
     return number * scale
 
 
+cdef object series_of(Fields fields):
+    """The series, its symbol and root, and the broker's own spelling of it. None if it cannot be read."""
+    cdef char[MAX_SPELLING] spelling
+    cdef Py_ssize_t size = 0
+    cdef const Place* place
+    for tag in SERIES_TAGS:
+        place = place_of(fields, tag)
+        if size + (place.size if place else 0) + 2 > MAX_SPELLING:
+            return None
+        if place:
+            spelling[size] = c'='  # an empty value is not an absent one
+            memcpy(&spelling[size + 1], start_of_value(fields, place), place.size)
+            size += 1 + place.size
+        spelling[size] = 1
+        size += 1
+    key = PyBytes_FromStringAndSize(spelling, size)
+    found = SERIES_BY_SPELLING.get(key)
+    if found is None:
+        try:
+            series = instrument.resolve_series(*[value_or(fields, tag, None) for tag in SERIES_TAGS])
+        except ValueError:
+            return None
+        if len(SERIES_BY_SPELLING) >= MAX_SPELLINGS:
+            SERIES_BY_SPELLING.clear()
+        written = value_or(fields, 55, b"")
+        found = (series, series.symbol, series.root, written if len(written) > MAX_ROOT else b"")
+        SERIES_BY_SPELLING[key] = found
+    return found
+
+
 def read_order(message_fields, custom_tags):
     if not is_in_place(message_fields):
         return orders.read_order(message_fields, custom_tags)
@@ -67,18 +103,14 @@ def read_order(message_fields, custom_tags):
     for tag in UNCOMMON:
         if place_of(fields, tag):
             return orders.read_order(fields, custom_tags)
-    cdef bytes symbol = value_or(fields, 55, None)
-    try:
-        series = cached_series(
-            symbol, value_or(fields, 167, None), value_or(fields, 200, None), value_or(fields, 205, None),
-            value_or(fields, 541, None), value_or(fields, 201, None), value_or(fields, 202, None),
-        )
-    except ValueError:
+    found = series_of(fields)
+    if found is None:
         return orders.read_order(fields, custom_tags)
+    series, symbol, root, osi_form = <tuple>found
     terms = Terms(
         value_or(fields, 11, None),
-        series.symbol,
-        series.root,
+        symbol,
+        root,
         side == c'1',
         quantity // DOLLAR,
         limit,
@@ -89,7 +121,7 @@ def read_order(message_fields, custom_tags):
         False,
         account,
         IS_CLOSING[value_or(fields, 77, b"")],
-        symbol if len(symbol) > MAX_ROOT else b"",
+        osi_form,
     )
     return terms, series
 

@@ -78,6 +78,31 @@ cdef inline int put_field(Text* text, bytes opening, bytes value) except -1:
     return 0
 
 
+cdef int put_series(Text* text, bytes symbol, bint fix44) except -1:
+    """As `instrument.series_fields`, for the usual strike: one with no fraction."""
+    cdef const char* osi = symbol
+    cdef Py_ssize_t root_size = 6, strike_at = 13
+    if len(symbol) != 21 or memcmp(osi + 18, b"000", 3):
+        return put(text, series_fields(symbol, fix44))
+    while root_size and osi[root_size - 1] == c' ':
+        root_size -= 1
+    while strike_at < 17 and osi[strike_at] == c'0':
+        strike_at += 1
+    put(text, b"55=")
+    put_raw(text, osi, root_size)
+    put(text, b"\x01167=OPT\x01200=20")
+    put_raw(text, osi + 6, 4)
+    if fix44:
+        put(text, b"\x01541=20")
+        put_raw(text, osi + 6, 6)
+    else:
+        put(text, b"\x01205=")
+        put_raw(text, osi + 10, 2)
+    put(text, b"\x01201=0\x01202=" if osi[12] == c'P' else b"\x01201=1\x01202=")
+    put_raw(text, osi + strike_at, 18 - strike_at)
+    return put(text, b"\x01")
+
+
 cdef inline int put_optional(Text* text, terms) except -1:
     if slot(terms, TERMS.expire_time) is not None or slot(terms, TERMS.expire_date) is not None:
         return put(text, optional_fields(terms))
@@ -108,7 +133,7 @@ def order_request(order, request, bint fix44, bytes stamp not None):
         put(&text, b"\x01")
         put_field(&text, b"37=", slot(order, ORDER.backend_id))
     put(&text, b"21=1\x01")
-    put(&text, series_fields(slot(terms, TERMS.symbol), fix44))
+    put_series(&text, slot(terms, TERMS.symbol), fix44)
     put(&text, b"54=1\x0138=" if slot(terms, TERMS.buy) else b"54=2\x0138=")
     put_number(&text, slot(request, REQUEST.qty))
     put(&text, b"\x0140=2\x0144=")
@@ -162,7 +187,7 @@ def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp no
     if osi_form:
         put_field(&text, b"55=", osi_form)
     else:
-        put(&text, series_fields(slot(terms, TERMS.symbol), fix44))
+        put_series(&text, slot(terms, TERMS.symbol), fix44)
     put(&text, b"54=1\x0138=" if slot(terms, TERMS.buy) else b"54=2\x0138=")
     put_number(&text, qty)
     if limit:

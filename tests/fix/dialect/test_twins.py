@@ -112,7 +112,14 @@ ORDERS = st.builds(
     terms=st.builds(
         Terms,
         cl_ord_id=st.sampled_from([b"A", b"\xff" * 64]),
-        symbol=st.sampled_from([b"XYZ   270618C00050000", b"BRK.B 270618P00000125"]),
+        symbol=st.sampled_from(
+            [
+                b"XYZ   270618C00050000",
+                b"BRK.B 270618P00000125",
+                b"GOOGL1301205P99999000",
+                b"F     270101C00001000",
+            ]
+        ),
         root=st.just("XYZ"),
         buy=st.booleans(),
         qty=st.integers(1, 999_999),
