@@ -348,7 +348,7 @@ def test_two_corrections_may_share_an_exec_id(rig, order):
     assert [qty for qty, _ in traded(rig)] == ["10", "8", "3"]
 
 
-@pytest.mark.parametrize(("average", "kinds"), [("0.50", ["MISMATCH"]), ("1.99", [])])
+@pytest.mark.parametrize(("average", "kinds"), [("0.50", ["MISMATCH"]), ("1.99", ["MISMATCH"]), ("2.00", [])])
 def test_an_average_price_that_differs_is_a_break(rig, order, average, kinds):
     rig.venue.fill(order, 4)
     for _ in range(4):
@@ -413,3 +413,10 @@ def test_a_refusal_that_says_an_ended_order_has_filled_is_a_break(rig, order):
     rig.venue.refuse(rig.venue.expect("F"), "too late", {102: 0, 39: 2})
     rig.advance(7)
     assert breaks(rig) == ["MISMATCH"]
+
+
+def test_a_second_correction_that_names_the_first_trade_is_asked_about(rig, order):
+    fill = rig.venue.fill(order, 4)
+    for price in ("1.98", "1.99"):
+        correct(rig, order, fill, {32: 4, 31: price})
+    assert [request[35] for request in rig.venue.take()] == ["H"]

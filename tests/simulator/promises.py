@@ -80,6 +80,10 @@ class Promises:
         elif kind in "DG" and (view := peer.by_id[fields[11]]).stops:
             for quote in self._trusted(view.terms[55]):
                 self._elect(view, quote, 0)
+        if kind == "G" and (route := peer.by_id[fields[11]].route) and self._may_be_held_back(route):
+            side = self._sides[route.symbol, route.sign]  # a replace can start a process where the order already is
+            side.confirmed += [(route.prices[-1], self.world.clock.now)] * (route not in side.orders)
+            side.orders += [route] * (route not in side.orders)
 
     def on_upset(self):
         self._upset_at = self.world.clock.now

@@ -204,8 +204,11 @@ class Comparison:
 
 
 def _compare_average(order: Order, report: VenueReport) -> str:
-    """A correction may have been missed. A backend may keep its average only to the cent."""
-    if not order.cum_qty or report.cum_value is None or abs(report.cum_value - order.cum_value) <= order.cum_qty * CENT:
+    """A correction may have been missed. The backend's average is taken to be good to its last digit."""
+    if not order.cum_qty or report.cum_value is None:
+        return ""
+    precision = next(unit for unit in (CENT, 10, 2) if unit == 2 or not report.cum_value % (unit * order.cum_qty))
+    if abs(report.cum_value - order.cum_value) < precision * order.cum_qty:
         return ""
     theirs, ours = (format_price(value // order.cum_qty) for value in (report.cum_value, order.cum_value))
     return f"the backend says that the average price is {theirs}, not {ours}"

@@ -167,6 +167,8 @@ class Trades:
             qty, price = qty if qty >= 0 else original.qty, price if price >= 0 else original.price
             if qty and price != original.price:
                 self._check_price(order, price, report, is_current=False)
+        if qty and original.backend_exec_id != report.ref_exec_id:
+            self._lifecycle.ask_status(order, "two corrections of one trade may have come out of order", again=True)
         if original.part_of:  # the broker knows it only as a part of a stand-in
             whole = self._latest(order, self._fills(order)[original.part_of])
             total = whole.qty - original.qty + qty
