@@ -420,3 +420,11 @@ def test_a_second_correction_that_names_the_first_trade_is_asked_about(rig, orde
     for price in ("1.98", "1.99"):
         correct(rig, order, fill, {32: 4, 31: price})
     assert [request[35] for request in rig.venue.take()] == ["H"]
+
+
+def test_a_trade_behind_a_stand_in_is_bust_once_however_often_that_is_said(rig, order):
+    status(rig, order, "1", {14: 4, 151: 6, 6: "2.00"})
+    rig.venue.report(order, "1", "1", {17: None, 32: 4, 31: "2.00", 14: 4, 151: 6})
+    for exec_id in ("U1", "U1", "U2"):
+        rig.venue.send("UCC", {11: order[11], 17: exec_id, 20: 1, 32: 4, 31: "2.00"})
+    assert ([report[14] for report in rig.broker.take()], breaks(rig)) == (["4", "0"], ["UNKNOWN_TRADE"])

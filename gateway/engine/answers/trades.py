@@ -41,7 +41,8 @@ class Trades:
             seen = next((fill for fill in fills.values() if self._is_alike(order, fill, report, adds_up)), None)
         if seen is None:
             return False
-        if report.cum_qty is None and seen.day != self._book.controls.day and not report.may_repeat:
+        is_from_another_day = report.event is _FILL and seen.day != self._book.controls.day
+        if is_from_another_day and report.cum_qty is None and not report.may_repeat:
             return False
         could_be_new = adds_up or (report.cum_qty is None and not report.exec_id)
         if could_be_new and not report.may_repeat:
@@ -184,10 +185,15 @@ class Trades:
 
     def _amended_by(self, order: Order, report: VenueReport) -> Fill | None:
         named = (fill for fill in self._fills(order).values() if fill.backend_exec_id == report.ref_exec_id)
-        standing = list({fill.key: fill for each in named if (fill := self._latest(order, each)).qty}.values())
+        latest = {fill.key: fill for each in named if self._stands(order, fill := self._latest(order, each))}
+        standing = sorted(latest.values(), key=lambda fill: not fill.part_of)  # a trade before its own stand-in
         if report.event is Event.BUST and report.last_qty > 0 and (len(standing) > 1 or not report.ref_exec_id):
             return next((f for f in standing if (f.qty, f.price) == (report.last_qty, report.last_price)), None)
         return standing[0] if len(standing) == 1 and report.ref_exec_id else None
+
+    def _stands(self, order: Order, fill: Fill) -> bool:
+        whole = self._latest(order, self._fills(order)[fill.part_of]) if fill.part_of else fill
+        return 0 < fill.qty <= whole.qty
 
     def _amend(
         self, order: Order, original: Fill, qty: int, price: int, report: VenueReport | None, own_record: bool = True
