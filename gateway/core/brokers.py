@@ -67,15 +67,13 @@ class BrokerSessions:
 
     def _new_order(self, session: Session, broker: Broker, message: Message) -> None:
         fields = message.fields
-        if fields[tags.CL_ORD_ID] in broker.ids and self._is_answered_as_repeat(session, broker, message):
-            return
         try:
             terms, series = read_order(fields, self._custom_tags)
             self._requests.new_order(broker, terms, series)
         except Refusal as refusal:
-            self._reporter.no_order(
-                broker.rights, fields, *self._requests.refuse(broker, fields[tags.CL_ORD_ID], refusal)
-            )
+            name = fields[tags.CL_ORD_ID]
+            if not (name in broker.ids and self._is_answered_as_repeat(session, broker, message)):
+                self._reporter.no_order(broker.rights, fields, *self._requests.refuse(broker, name, refusal))
 
     def _change(self, session: Session, broker: Broker, message: Message) -> None:
         fields, is_replace = message.fields, message.type == msgtypes.REPLACE

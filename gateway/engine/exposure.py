@@ -66,10 +66,11 @@ class Exposure:
 
     def usages(self, firm: str, account: bytes) -> tuple[Usage, ...]:
         """The firm's, and the account's if it has limits of its own."""
-        books = self._firms.get(firm)
-        if books is None:
+        try:
+            books = self._firms[firm]
+        except KeyError:
             books = self._firms[firm] = _Firm(firm, FirmLimits())
-        return books.accounts.get(account, books.whole)
+        return books.accounts.get(account, books.whole) if books.accounts else books.whole
 
     def everyone(self) -> Iterator[Usage]:
         for firm in self._firms.values():

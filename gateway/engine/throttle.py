@@ -64,7 +64,7 @@ class Throttle:
 
     def take_turn(self, order: Order, queue: Queue) -> bool:
         """True if a message for the order may go now. Otherwise the order waits in `queue`."""
-        ahead = queue or self.urgent or (queue is self.routine and self.waiting)
+        ahead = queue or self.urgent or (self.waiting and queue is self.routine)
         if (
             (not ahead or (self.turn is order and self._turn_from is queue))
             and self.up

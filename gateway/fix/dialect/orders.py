@@ -97,7 +97,8 @@ def read_replacement(fields: Fields, old: Terms, custom_tags: frozenset[int]) ->
         kept |= expiry_fields(old)
     if old.iso:
         kept[tags.EXEC_INST] = _ISO
-    new, _ = read_order({**kept, **fields}, custom_tags)
+    kept.update(fields.items())
+    new, _ = read_order(kept, custom_tags)
     for name, was, now in (
         ("series", old.symbol, new.symbol),
         ("side", old.buy, new.buy),
