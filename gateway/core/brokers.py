@@ -14,8 +14,8 @@ from gateway.engine.engine import Engine
 from gateway.engine.facts import Sweep
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.dialect import quotes, read_order, reports
-from gateway.fix.dialect.orders import Fields, read_mass_cancel, read_replacement, read_reply_route
+from gateway.fix.dialect import quotes, read_order, read_replacement, reports
+from gateway.fix.dialect.orders import Fields, read_mass_cancel, read_reply_route
 from gateway.fix.session.machine import Session
 
 _YES: Final = b"Y"

@@ -9,7 +9,7 @@ from gateway.domain.reasons import Reason
 from gateway.engine.engine import Engine
 from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.dialect import answers, backend, order_request, read_execution
+from gateway.fix.dialect import answers, backend, cancel_request, order_request, read_execution, read_fill
 from gateway.fix.dialect.orders import Fields
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
@@ -49,7 +49,7 @@ class FixBackend:
         self.session.send(msgtypes.REPLACE if order.live else msgtypes.NEW_ORDER, body)
 
     def cancel(self, order: Order, name: bytes) -> None:
-        self.session.send(msgtypes.CANCEL, backend.cancel_request(order, name, self.session.fix44, self._step.stamp))
+        self.session.send(msgtypes.CANCEL, cancel_request(order, name, self.session.fix44, self._step.stamp))
 
     def query(self, order: Order, name: bytes) -> None:
         self.session.send(msgtypes.STATUS_REQUEST, backend.status_request(order, name, self.session.fix44))
@@ -76,8 +76,7 @@ class FixBackend:
         else:
             return
         if report.event is _FILL:
-            report.passed_on = answers.read_counterparties(message) + report.passed_on
-            report.symbol = answers.read_traded_series(message.fields)
+            read_fill(report, message)
         elif report.event is _UNREADABLE:
             why = decode_text(report.text)
             session.note("backend", f"message {message.seq} is a trade that cannot be read: {why}", warning=True)

@@ -8,7 +8,7 @@ from gateway.domain.order import Order
 from gateway.domain.reasons import Notice
 from gateway.domain.report import Batch, Kind, Report
 from gateway.fix.codec import msgtypes
-from gateway.fix.dialect import execution_report, quotes, reports
+from gateway.fix.dialect import execution_report, order_report, quotes, reports
 from gateway.fix.dialect.orders import Fields, read_reply_route
 from gateway.fix.session.machine import Session
 from gateway.fix.session.step import Step
@@ -33,15 +33,13 @@ class Reporter:
                 self._without_restatements.add(rights.comp_id)
 
     def report(self, order: Order, report: Report) -> None:
-        stamp = self._step.stamp
-        exec_type, ids, extra = reports.report_fields(order, report)
         if report.kind is not _REPRICED or order.session not in self._without_restatements:
             session = self._sessions[order.session]
-            body = execution_report(order, exec_type, session.fix44, stamp, ids, extra)
+            body = order_report(order, report, session.fix44, self._step.stamp)
             session.send(msgtypes.EXECUTION_REPORT, order.terms.reply_route + body)
         if self._drop_copies:
             for copy in self._drop_copies.get(order.firm, ()):
-                body = execution_report(order, exec_type, copy.fix44, stamp, ids, extra)
+                body = order_report(order, report, copy.fix44, self._step.stamp)
                 copy.send(msgtypes.EXECUTION_REPORT, reports.origin_field(order.session) + body)
 
     def refuse_change(self, order: Order, cl_ord_id: bytes, is_replace: bool, why: Notice) -> None:

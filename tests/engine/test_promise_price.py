@@ -46,6 +46,33 @@ def test_a_price_that_was_followed_does_not_go_once_its_quote_has_gone(wide):
     assert sent(wide) == [("G", "2.50")]
 
 
+def behind_another_process(rig):
+    """A's process follows a quote past A's limit, and B starts another that is never shown. Returns A's open step."""
+    rig.working("A", "buy", 5, "3.60")
+    rig.advance(1)
+    move = rig.venue.expect("G", {44: "2.40"})
+    rig.quote("9.00", "9.10")
+    rig.broker.order("B", "buy", 5)
+    rig.venue.expect("D", {44: "9.30"})
+    return move
+
+
+def test_an_order_that_falls_back_into_another_process_is_looked_at_again(wide):
+    move = behind_another_process(wide)
+    wide.quote("1.95", "3.75")
+    wide.venue.accept(move)
+    assert all(float(price) <= 2.70 for _, price in sent(wide))
+    assert not wide.engine.breaks.open
+
+
+def test_a_paused_order_keeps_its_price_and_its_pause_through_a_crossed_quote(wide):
+    move = behind_another_process(wide)
+    wide.quote("3.80", "3.75")
+    wide.venue.accept(move)
+    assert sent(wide) == []
+    assert [order.pricing for order in wide.engine.book.open.values()] == ["stepping", "stepping"]
+
+
 @pytest.mark.parametrize("answer", [None, "A", "9"], ids=["silence", "pending new", "suspended"])
 @pytest.mark.parametrize(("side", "price"), [("buy", "1.20"), ("sell", "0.90")])
 def test_an_order_that_is_never_confirmed_takes_nobody_anywhere(answer, side, price):

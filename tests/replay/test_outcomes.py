@@ -1,6 +1,7 @@
 """In WIDE, 1.95 x 3.75, a buy starts at 2.70 and a sell at 3.00, and each moves 0.10 a second."""
 
 import gc
+import sys
 import tracemalloc
 
 import pytest
@@ -145,6 +146,7 @@ def test_memory_does_not_grow_with_the_number_of_orders(tmp_path, monkeypatch):
 
         def measure(done, size):
             gc.collect()
+            sys._clear_type_cache()  # it keeps up to 4,096 attribute names alive, whatever the length of the run
             held.append(tracemalloc.get_traced_memory()[0])
 
         tracemalloc.start()

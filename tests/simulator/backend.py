@@ -129,6 +129,7 @@ class Backend(Peer):
 
     def _status(self, truth, fields):
         if not self.answers_status:
+            self.world.happened["no status request"] += 1
             if self._refuses_status:
                 self.send("j", {45: fields[34], 372: "H", 379: fields[11], 380: 3})
         elif (fields[11] in truth.names or fields.get(37) == f"V{truth.key}") and (

@@ -10,9 +10,12 @@ from libc.string cimport memcmp, memcpy
 
 from gateway.fix.codec._codec cimport Fields, Place, place_of, start_of_value, value_or
 
+from msgspec.structs import replace as copy_with
+
 from gateway.domain import backend as _events
 from gateway.domain import order as _order
 from gateway.domain import price as _price
+from gateway.domain import report as _report
 from gateway.domain import terms as _terms
 from gateway.fix.codec import tags
 from gateway.fix.dialect import answers, backend, instrument, orders, reports, values

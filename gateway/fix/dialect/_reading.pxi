@@ -78,9 +78,23 @@ cdef object series_of(Fields fields):
     return found
 
 
-def read_order(message_fields, custom_tags):
+def read_order(fields, custom_tags):
+    return plain_order(fields, custom_tags) or orders.read_order(fields, custom_tags)
+
+
+def read_replacement(fields, old, custom_tags):
+    """The usual one states the whole order again, with another quantity or price."""
+    plain = plain_order(fields, custom_tags)
+    if plain is not None:
+        new = plain[0]
+        if new == copy_with(old, cl_ord_id=new.cl_ord_id, qty=new.qty, limit=new.limit):
+            return new
+    return orders.read_replacement(fields, old, custom_tags)
+
+
+cdef tuple plain_order(message_fields, custom_tags):
     if not is_in_place(message_fields):
-        return orders.read_order(message_fields, custom_tags)
+        return None
     cdef Fields fields = <Fields>message_fields
     cdef int side = letter(fields, 54, -1), tif = letter(fields, 59, c'0')
     cdef int64_t quantity = plain_number(fields, 38), limit = plain_number(fields, 44)
@@ -99,13 +113,13 @@ def read_order(message_fields, custom_tags):
         or not 0 < quantity <= MAX_QTY * DOLLAR
         or len(account) > MAX_ID
     ):
-        return orders.read_order(fields, custom_tags)
+        return None
     for tag in UNCOMMON:
         if place_of(fields, tag):
-            return orders.read_order(fields, custom_tags)
+            return None
     found = series_of(fields)
     if found is None:
-        return orders.read_order(fields, custom_tags)
+        return None
     series, symbol, root, osi_form = <tuple>found
     terms = Terms(
         value_or(fields, 11, None),
@@ -180,3 +194,13 @@ def read_execution(message_fields, custom_tags):
         False,
         value_or(fields, 58, b""),
     )
+
+
+def read_fill(report, message):
+    fields = message.fields
+    if is_in_place(fields) and not (place_of(fields, 30) or place_of(fields, 375) or place_of(fields, 337)):
+        found = series_of(fields) if place_of(fields, 202) else None
+        if found is not None:
+            report.symbol = (<tuple>found)[1]
+            return
+    answers.read_fill(report, message)

@@ -10,7 +10,7 @@ cdef struct Text:
 
 cdef struct OrderSlots:
     Py_ssize_t acknowledged, alias, backend_id, cum_qty, cum_value, firm, forfeited, id, live, outcome, reports
-    Py_ssize_t terms
+    Py_ssize_t revision, terms
 
 cdef struct TermsSlots:
     Py_ssize_t account, buy, capacity, cl_ord_id, closing, custom, expire_date, expire_time, iso, limit, osi_form
@@ -19,6 +19,12 @@ cdef struct TermsSlots:
 cdef struct RequestSlots:
     Py_ssize_t price, qty, replacement, revision
 
+cdef struct ReportSlots:
+    Py_ssize_t answers, kind, passed_on, trade, why
+
+cdef object Report = _report.Report
+cdef ReportSlots REPORT = offsets_of(Report)
+cdef dict KINDS = reports.KINDS
 cdef object Order = _order.Order, Request = _order.Request
 cdef OrderSlots ORDER = offsets_of(Order)
 cdef TermsSlots TERMS = offsets_of(Terms)
@@ -51,10 +57,12 @@ cdef inline void put_number(Text* text, int64_t number, int base=10, int width=1
     cdef char[MAX_DIGITS] digits
     cdef const char* spelling = b"0123456789abcdef"
     cdef int at = MAX_DIGITS
+    cdef int64_t rest
     while number > 0 or MAX_DIGITS - at < width:
         at -= 1
-        digits[at] = spelling[number % base if number > 0 else 0]
-        number //= base
+        rest = number >> 4 if base == 16 else number // 10  # by a variable, division is many times slower
+        digits[at] = spelling[number - rest * base if number > 0 else 0]
+        number = rest
     put_raw(text, &digits[at], MAX_DIGITS - at)
 
 
@@ -110,6 +118,17 @@ cdef inline int put_optional(Text* text, terms) except -1:
     return put_field(text, b"77=", OPEN_CLOSE[slot(terms, TERMS.closing)])
 
 
+cdef int put_opening(Text* text, order, int64_t revision) except -1:
+    """Whose request it is, and its ClOrdID."""
+    put(text, b"115=")
+    put(text, (<str?>slot(order, ORDER.firm)).encode())
+    put(text, b"\x0111=")
+    put_number(text, slot(order, ORDER.id), 16)
+    put(text, b".")
+    put_number(text, revision, 16)
+    return put(text, b"\x01")
+
+
 def order_request(order, request, bint fix44, bytes stamp not None):
     cdef Text text
     exactly(Order, order)
@@ -118,13 +137,7 @@ def order_request(order, request, bint fix44, bytes stamp not None):
     replacement = slot(request, REQUEST.replacement)
     terms = exactly(Terms, slot(order, ORDER.terms) if replacement is None else replacement.terms)
     text.size = 0
-    put(&text, b"115=")
-    put(&text, (<str?>slot(order, ORDER.firm)).encode())
-    put(&text, b"\x0111=")
-    put_number(&text, order_id, 16)
-    put(&text, b".")
-    put_number(&text, slot(request, REQUEST.revision), 16)
-    put(&text, b"\x01")
+    put_opening(&text, order, slot(request, REQUEST.revision))
     if live:
         put(&text, b"41=")
         put_number(&text, order_id, 16)
@@ -150,7 +163,38 @@ def order_request(order, request, bint fix44, bytes stamp not None):
     return PyBytes_FromStringAndSize(text.bytes, text.size)
 
 
-def execution_report(order, bytes exec_type not None, bint fix44, bytes stamp not None, bytes ids, bytes extra):
+def cancel_request(order, bytes name not None, bint fix44, bytes stamp not None):
+    cdef Text text
+    terms = exactly(Terms, slot(exactly(Order, order), ORDER.terms))
+    text.size = 0
+    put_opening(&text, order, slot(order, ORDER.revision))
+    put_field(&text, b"37=", slot(order, ORDER.backend_id))
+    put_series(&text, slot(terms, TERMS.symbol), fix44)
+    put(&text, b"54=1\x0141=" if slot(terms, TERMS.buy) else b"54=2\x0141=")
+    put(&text, name)
+    put(&text, b"\x0138=")
+    put_number(&text, slot(terms, TERMS.qty))
+    put_field(&text, b"\x0160=", stamp)
+    if text.size > ROOM:
+        return backend.cancel_request(order, name, fix44, stamp)
+    return PyBytes_FromStringAndSize(text.bytes, text.size)
+
+
+def order_report(order, report, bint fix44, bytes stamp not None):
+    terms = exactly(Terms, slot(exactly(Order, order), ORDER.terms))
+    exactly(Report, report)
+    if slot(report, REPORT.why) is not None or slot(report, REPORT.passed_on) or slot(terms, TERMS.custom):
+        exec_type, ids, extra = reports.report_fields(order, report)
+        return execution_report(order, exec_type, fix44, stamp, ids, extra)
+    exec_type, extra = KINDS.get(slot(report, REPORT.kind)) or (reports.order_status(order), b"")
+    trade, answered = slot(report, REPORT.trade), slot(report, REPORT.answers)
+    if trade is not None:
+        extra += reports.trade_fields(trade)
+    ids = b"" if answered is None else b"".join((b"11=", answered[0], b"\x0141=", answered[1], b"\x01"))
+    return execution_report(order, exec_type, fix44, stamp, ids, extra)
+
+
+cpdef bytes execution_report(order, bytes exec_type, bint fix44, bytes stamp, bytes ids, bytes extra):
     cdef Text text
     cdef int kind = exec_type[0] if len(exec_type) == 1 else -1
     terms = exactly(Terms, slot(exactly(Order, order), ORDER.terms))

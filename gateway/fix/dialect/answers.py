@@ -96,7 +96,13 @@ def read_cancel_reject(fields: Fields) -> VenueReport:
     return _named_by(fields, Event.DUPLICATE if reason == _DUPLICATE_ID else Event.REFUSED, standing, frozenset())
 
 
-def read_traded_series(fields: Fields) -> bytes:
+def read_fill(report: VenueReport, message: Message) -> None:
+    """Add what only a fill's report has."""
+    report.passed_on = _read_counterparties(message) + report.passed_on
+    report.symbol = _read_traded_series(message.fields)
+
+
+def _read_traded_series(fields: Fields) -> bytes:
     """Empty unless the report names a whole series, readably."""
     if tags.STRIKE_PRICE not in fields and len(fields.get(tags.SYMBOL, b"")) <= MAX_ROOT:
         return b""
@@ -106,7 +112,7 @@ def read_traded_series(fields: Fields) -> bytes:
         return b""
 
 
-def read_counterparties(message: Message) -> bytes:
+def _read_counterparties(message: Message) -> bytes:
     """Where a fill traded and with whom, as the stock dictionaries have those fields."""
     fields = message.fields
     if not (tags.LAST_MKT in fields or tags.CONTRA_BROKER in fields or tags.CONTRA_TRADER in fields):

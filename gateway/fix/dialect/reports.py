@@ -24,7 +24,7 @@ TRADE_CANCEL: Final = b"H"
 STATUS: Final = b"I"
 
 # For each kind of report: its ExecType, and its ExecRestatementReason (378).
-_KINDS: Final = {
+KINDS: Final = {
     Kind.ACCEPTED: (NEW, b""),
     Kind.REPLACED: (REPLACED, b""),
     Kind.REPRICED: (RESTATED, b"378=3\x01"),
@@ -66,9 +66,14 @@ def _status_with_requests(order: Order) -> bytes:
     return order_status(order)
 
 
+def order_report(order: Order, report: Report, fix44: bool, stamp: bytes) -> bytes:
+    exec_type, ids, extra = report_fields(order, report)
+    return execution_report(order, exec_type, fix44, stamp, ids, extra)
+
+
 def report_fields(order: Order, report: Report) -> tuple[bytes, bytes, bytes]:
     """The `exec_type`, `ids` and `extra` of its execution report."""
-    exec_type, extra = _KINDS.get(report.kind) or (order_status(order), b"")
+    exec_type, extra = KINDS.get(report.kind) or (order_status(order), b"")
     if report.trade is not None:
         extra += trade_fields(report.trade)
     if (why := report.why) is not None:

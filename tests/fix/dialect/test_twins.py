@@ -5,9 +5,13 @@ from datetime import date
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
+from gateway.domain.backend import Event, VenueReport
 from gateway.domain.errors import Refusal
 from gateway.domain.order import CANCELLED, FILLED, Cancellation, Order, Replacement, Request
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.report import Kind, Report, Trade
 from gateway.domain.terms import DAY_ORDER, GTD, Terms
 from gateway.fix.codec import portable
 from gateway.fix.dialect import answers, backend, orders, reports
@@ -74,6 +78,43 @@ def test_orders_read_alike(fields, custom_tags):
     assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, dict(fields), custom_tags)
 
 
+@settings(seeded, max_examples=600)
+@given(
+    NEW_ORDERS,
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "tif": st.just(GTD),
+            "account": st.just(b"OLD"),
+            "closing": st.just(True),
+            "iso": st.just(True),
+            "custom": st.just(b"7001=v\x01"),
+            "qty": st.just(7),
+            "limit": st.just(100),
+            "buy": st.booleans(),
+        },
+    ),
+)
+def test_replaces_read_alike(fields, changes):
+    order = outcome(orders.read_order, fields, frozenset())
+    if not isinstance(order, str):
+        old = replace(order[0], cl_ord_id=b"OLD", **changes)
+        assert outcome(compiled.read_replacement, fields, old, frozenset()) == outcome(
+            orders.read_replacement, dict(fields), old, frozenset()
+        )
+
+
+@pytest.mark.parametrize("more", ["", "30=XCBO|", "375=A|337=B|", "337=B|"])
+@pytest.mark.parametrize(
+    "series", ["", "55=XYZ|", "55=XYZ270618P00000500|", "55=XYZ|541=20270618|201=1|202=50|", "202=x|"]
+)
+def test_fills_read_alike(series, more):
+    ours, theirs = (VenueReport(Event.FILL, b"a.1", passed_on=b"7001=v\x01") for _ in range(2))
+    compiled.read_fill(ours, decoded(series + more))
+    answers.read_fill(theirs, decoded(series + more))
+    assert ours == theirs
+
+
 @settings(seeded, max_examples=1500)
 @given(
     fields_of(
@@ -81,15 +122,17 @@ def test_orders_read_alike(fields, custom_tags):
             11: usually(["a.1"], None, ""),
             41: usually([None], "a.0"),
             37: usually(["V1", None], "v" * 65),
-            150: usually(["0"], None, "00", "A", "2", "4"),
+            150: usually(["0", "5", "F"], None, "00", "A", "2", "4"),
+            32: usually(["3"], *ODD_NUMBERS),
+            31: usually(["2.05"], *ODD_NUMBERS),
             20: usually([None, "0"], "3", "1", "00"),
-            39: usually(["0"], None, "00", "A", "1", "4"),
+            39: usually(["0", "1"], None, "00", "A", "2", "4"),
             54: usually(["1", "2", None], "5", "x"),
-            38: usually(["10", None], "10.0", "1.5", *ODD_NUMBERS),
-            44: usually(["2.05", None], *ODD_NUMBERS),
-            151: usually(["10", None], "10.0", *ODD_NUMBERS),
-            14: usually(["0", None], "3", *ODD_NUMBERS),
-            6: usually(["0", None], "2.05", *ODD_NUMBERS),
+            38: usually(["10"], "10.0", "1.5", *ODD_NUMBERS),
+            44: usually(["2.05"], *ODD_NUMBERS),
+            151: usually(["10"], "10.0", *ODD_NUMBERS),
+            14: usually(["0", "3"], *ODD_NUMBERS),
+            6: usually(["0", "2.05"], *ODD_NUMBERS),
             58: usually([None], "words"),
             97: usually([None], "Y"),
             7001: usually([None], "v"),
@@ -166,6 +209,24 @@ def test_requests_and_reports_are_written_alike(order, price, replacement, exec_
     assert compiled.order_request(*request) == backend.order_request(*request)
     report = (order, exec_type, fix44, STAMP, ids, extra)
     assert compiled.execution_report(*report) == reports.execution_report(*report)
+    assert compiled.cancel_request(order, b"a.1", fix44, STAMP) == backend.cancel_request(order, b"a.1", fix44, STAMP)
+
+
+@seeded
+@given(
+    ORDERS,
+    st.builds(
+        Report,
+        st.sampled_from(Kind),
+        usually([None], Notice(Reason.EXPIRED, b"words")),
+        st.sampled_from([None, (b"B", b"A")]),
+        st.sampled_from([None, Trade(3, 20_500), Trade(3, 20_500, b"a-1")]),
+        usually([b""], b"30=X\x01"),
+    ),
+    st.booleans(),
+)
+def test_what_happens_to_an_order_is_told_alike(order, report, fix44):
+    assert compiled.order_report(order, report, fix44, STAMP) == reports.order_report(order, report, fix44, STAMP)
 
 
 @pytest.mark.parametrize("codec", [compiled_codec, portable], ids=["fields in place", "a dict"])
