@@ -43,6 +43,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has had no market update for over a minute"
           runbook: docs/runbook.md#gatewayfeedsilent
+      - alert: GatewayFeedUnreadable
+        expr: increase(gateway_feed_unreadable_total[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps getting market data that it cannot read"
+          runbook: docs/runbook.md#gatewayfeedunreadable
       - alert: GatewayBackendNotAnswering
         expr: |
           gateway_backend_unanswered_requests > 0

@@ -132,6 +132,22 @@ tests:
 
   - interval: 15s
     input_series:
+      - series: 'gateway_feed_unreadable_total{job="gateway", instance="bad"}'
+        values: 0+1x30
+      - series: 'gateway_feed_unreadable_total{job="gateway", instance="good"}'
+        values: 0 0 5x28
+    alert_rule_test:
+      - {alertname: GatewayFeedUnreadable, eval_time: 0s, exp_alerts: []}
+      - alertname: GatewayFeedUnreadable
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: gateway, instance: bad, severity: warning}
+            exp_annotations:
+              summary: bad keeps getting market data that it cannot read
+              runbook: docs/runbook.md#gatewayfeedunreadable
+
+  - interval: 15s
+    input_series:
       - series: 'gateway_backend_unanswered_requests{job="gateway", instance="bad"}'
         values: 3x30
       - series: 'gateway_backend_unanswered_requests{job="gateway", instance="good"}'

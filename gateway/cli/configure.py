@@ -11,6 +11,7 @@ import typer
 
 from gateway.cli.run import ConfigOption, missing_extra
 from gateway.config import secrets
+from gateway.config.exchange import exchange_warnings
 from gateway.config.load import load_config
 from gateway.config.settings import Config, FeedSettings
 from gateway.config.tls import client_context, server_context
@@ -100,7 +101,8 @@ def _summary(config: Config, recording: RecordingSummary | None) -> Iterator[tup
         venue = f", venue {shard.venue_connect}" if shard.venue_connect else ""
         yield "shard", f"{name} on {shard.listen}{venue}: {_some(sorted(shard.classes)) or 'all other classes'}"
     if not any(shard.venue_connect for shard in config.shards.values()) or config.venue.connect:
-        yield "venue", f"{config.venue.comp_id} at {config.venue.connect}" if config.venue.connect else "built in"
+        venue = f"{config.venue.comp_id} at {config.venue.connect}" if config.venue.connect else "built in"
+        yield "venue", venue if config.venue.profile == "generic" else f"{venue}, profile {config.venue.profile}"
     yield "feed", f"{feed.kind} {feed.connect or feed.path or ''}".strip() if feed else "the built-in venue's book"
     if recording:
         yield (
@@ -125,6 +127,8 @@ def _summary(config: Config, recording: RecordingSummary | None) -> Iterator[tup
         yield "note", f"no firm limits for {_some(unlimited)}"
     if unguarded := [session.comp_id for session in config.sessions if session.allow_unauthenticated]:
         yield "note", f"allow_unauthenticated is set for {_some(unguarded)}"
+    for warning in exchange_warnings(config):
+        yield "warning", warning
 
 
 def _some(names: list[str]) -> str:

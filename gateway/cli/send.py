@@ -42,6 +42,9 @@ def send(
     tif: Annotated[str, _option("day, gtc, ioc, fok, or a last day such as 2027-01-15.", "Order")] = "day",
     capacity: Annotated[str, _option(f"One of {', '.join(CAPACITIES)}.", "Order")] = "C",
     iso: Annotated[bool, _option("An intermarket sweep order.", "Order", "--iso")] = False,
+    opens: Annotated[
+        bool | None, _option("Whether it opens or closes a position (77).", "Order", "--open/--close")
+    ] = None,
     account: Annotated[str | None, _option("Account (1).", "Order")] = None,
     preferred: Annotated[str | None, _option("The preferred market maker's firm (1462).", "Order")] = None,
     cl_ord_id: Annotated[str | None, _option("ClOrdID; by default a new one.", "Order", "--id")] = None,
@@ -78,6 +81,7 @@ def send(
         raise UserError(f"--wait must be from 0 to {_MAX_WAIT_S} seconds.")
     terms = _terms(side, quantity, read_series(" ".join(series)), tif, capacity)
     terms.limit, terms.stop, terms.iso = _price("--limit", limit), _price("--stop", stop), iso
+    terms.closing = None if opens is None else not opens
     terms.cl_ord_id = _name("--id", cl_ord_id).encode() or b"send-" + secrets.token_hex(4).encode()
     terms.account, terms.preferred_firm = _name("--account", account).encode(), _name("--preferred", preferred)
 

@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.domain.clock import NEW_YORK
 from gateway.domain.errors import UserError
 from gateway.domain.price import DOLLAR, format_price, parse_price
 from gateway.listing.audit import audit
@@ -23,7 +24,7 @@ from gateway.listing.plan import plan_class
 from gateway.listing.quarters import share_price_quarter, volume_quarter
 from gateway.listing.underlying import Listing, Underlying
 from gateway.listing.weekly import TABLE_BEYOND_DAYS, is_under_table, table_interval, volume_tier, weekly_interval
-from gateway.market.calendar import NEW_YORK, TradingCalendar
+from gateway.market.calendar import TradingCalendar
 from gateway.tabular.series import MAX_SERIES
 from gateway.tabular.times import DateOrder
 

@@ -8,6 +8,7 @@ from gateway.config.mistake import Keys, Mistake, nearest
 from gateway.config.schema import keys_of
 from gateway.config.settings import Address, Config, Dialled, FeedSettings, JournalSettings, SessionSettings, Tls
 
+ANY_FEEDS_KEYS: Final = ("kind", "max_quote_age_s")
 FEED_KEYS: Final = {
     "fix": {*keys_of(Dialled), "symbols", "max_lag_ms"},
     "file": {"symbols", "path", "speed", "columns", "timezone", "date_order"},
@@ -111,7 +112,7 @@ def _check_venue(config: Config, given: dict[str, Any]) -> None:
 
 def _check_feed(feed: FeedSettings, given: dict[str, Any]) -> None:
     for name in given:
-        if name != "kind" and feed.kind in FEED_KEYS and name not in FEED_KEYS[feed.kind]:
+        if name not in ANY_FEEDS_KEYS and feed.kind in FEED_KEYS and name not in FEED_KEYS[feed.kind]:
             raise Mistake(("feed", name), f'does not apply to a feed of kind "{feed.kind}". Remove it or change kind')
     if feed.kind == "fix" and feed.connect is None:
         raise Mistake(("feed", "connect"), 'a FIX feed needs an address. Add connect = "host:port"')

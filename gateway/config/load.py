@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from gateway.config import source
 from gateway.config.crosscheck import check_deployment, check_file, check_membership
+from gateway.config.exchange import check_exchange
 from gateway.config.mistake import Mistake, spell
 from gateway.config.reader import read_table
 from gateway.config.settings import Config
@@ -50,6 +51,7 @@ def _build(data: bytes, name: str, folder: Path, shard: str | None, rules_only: 
         if not rules_only:
             check_deployment(config, given)
             check_shards(config)
+            check_exchange(config)
         if shard is not None:
             config = for_shard(config, shard)
         check_file(config.gateway.series_file, ("gateway", "series_file"))

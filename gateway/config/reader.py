@@ -99,7 +99,7 @@ def _check_length(length: int, at: Keys) -> None:
         raise Mistake(at, f"has {length:,} entries. Keep it to {MAX_ITEMS:,}")
 
 
-def _named(given: object, at: Keys, value_type: ValueType, with_default: bool) -> Iterator[tuple[str, object, Keys]]:
+def _named(given: object, at: Keys, value_type: ValueType, with_default: bool) -> Iterator[tuple[Any, object, Keys]]:
     seen: dict[str, Keys] = {}
     for written, value in _entries(given, at).items():
         place = (*at, written)

@@ -2,13 +2,15 @@
 
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+from typing import Annotated, Any, Final, Literal, NamedTuple, Union, get_args, get_origin
 
 from msgspec import NODEFAULT, Struct, structs
 
 from gateway.config import value_types
 from gateway.config.settings import Config
 from gateway.config.value_types import ValueType
+
+_BY: Final = ("by tag", "by capacity")  # tables of FIX values
 
 
 class Key(NamedTuple):
@@ -50,6 +52,8 @@ def value_type_of(kind: Any, key: Key) -> ValueType:
     """The type of a single value of `key`: the whole of it, or an item if it is a list or a table."""
     if key.bounds:
         return value_types.real(*key.bounds) if kind is float else value_types.whole(*key.bounds)
+    if key.value_type in _BY:
+        return value_types.NAMED["field value"]
     if key.value_type:
         return value_types.NAMED[key.value_type]
     if get_origin(kind) is Literal:
@@ -59,4 +63,4 @@ def value_type_of(kind: Any, key: Key) -> ValueType:
 
 def name_type_of(key: Key) -> ValueType:
     """The type of the names in a table such as [firms], whose keys the user chooses."""
-    return value_types.NAMED["root" if key.value_type == "by root" else key.value_type or "name"]
+    return value_types.NAMED[key.value_type.removeprefix("by ") or "name"]

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from gateway.fix.dialect.profiles import PROFILES, BackendProfile
 from gateway.rules.parameters import ClassTable
 from gateway.rules.permissions import FirmLimits, SessionRights
 
@@ -74,6 +76,8 @@ class Dialled(Struct, frozen=True):
     connect: Annotated[Address | None, "The peer's address"] = None
     comp_id: Annotated[str, "The peer's CompID", "name"] = ""
     fix: Annotated[FixVersion, "FIX version"] = "FIX.4.2"
+    sender_sub_id: Annotated[str | None, "SenderSubID (50) on every message", "name"] = None
+    target_sub_id: Annotated[str | None, "TargetSubID (57) on every message", "name"] = None
     heartbeat_s: Annotated[int, "Heartbeat interval", (1, 300)] = 5
     username: Annotated[str | None, "Sent at logon", "name"] = None
     password_env: Annotated[str | None, "Holds the password sent at logon", "variable"] = None
@@ -84,9 +88,26 @@ class VenueSettings(Dialled, frozen=True):
     comp_id: Annotated[str, "The backend's CompID", "name"] = "VENUE"
     reset_on_logon: Annotated[bool, "Start sequence numbers from 1 at each logon"] = False
     rollover: Annotated[Rollover | None, "When sequence numbers return to 1 each day", "time or table"] = None
-    max_messages_per_s: Annotated[int | None, "The backend's own limit, which we keep under", (1, 10_000_000)] = None
+    profile: Annotated[Literal["generic", "cboe"], "The exchange's dialect, which the keys below amend"] = "generic"
+    extra_tags: Annotated[dict[int, str], "Fields for each order that does not set them itself", "by tag"] = {}
+    firm_tag: Annotated[int | None, "The tag that names the firm; by default 115", (1, 999_999)] = None
+    capacity_tag: Annotated[int | None, "The tag for the capacity; by default as `fix` has it", (1, 999_999)] = None
+    capacity_values: Annotated[dict[str, str], "Its value for each capacity; any other is refused", "by capacity"] = {}
+    status_request: Annotated[bool | None, "It answers OrderStatusRequest (H); by default all but Cboe do"] = None
+    require_open_close: Annotated[
+        bool | None, "Refuse an order without 77, except a market maker's; by default only for Cboe"
+    ] = None
+    max_messages_per_s: Annotated[
+        int | None, "The backend's own limit, which we keep under; for Cboe, 5,000 by default", (1, 10_000_000)
+    ] = None
     answer_timeout_ms: Annotated[int, "How long the backend has to answer a request", (10, 600_000)] = 2000
     mirror_feed: Annotated[bool, "The built-in venue quotes the feed's market"] = False
+
+    @property
+    def backend_profile(self) -> BackendProfile:
+        """The named profile, amended by the keys that are set."""
+        given = {name: getattr(self, name) for name in self.__struct_fields__ if hasattr(BackendProfile, name)}
+        return replace(PROFILES[self.profile], **{name: each for name, each in given.items() if each not in (None, {})})
 
 
 class FeedSettings(Dialled, frozen=True):
@@ -94,6 +115,7 @@ class FeedSettings(Dialled, frozen=True):
     kind: Annotated[str, "The source of quotes", "feed kind"] = "fix"
     symbols: Annotated[tuple[str, ...], "Roots to subscribe to; by default the configured classes, or all", "root"] = ()
     max_lag_ms: Annotated[int, "A feed that we lag by more is stale", (1, 3_600_000)] = 2000
+    max_quote_age_s: Annotated[int | None, "A quote that has stood for longer is not used", (1, 86_400)] = None
     path: Annotated[Path | None, "The recording: CSV, gzipped CSV or DBN"] = None
     speed: Annotated[float, "Pace of the recording; 0 is as fast as it can be read", (0, 1_000_000)] = 1.0
     columns: Annotated[dict[str, str], "Our column name = the file's"] = {}
@@ -129,6 +151,12 @@ class SessionSettings(SessionRights, frozen=True):
     allow_unauthenticated: Annotated[bool, "Let it log on unauthenticated beyond loopback"] = False
 
 
+class FirmSettings(FirmLimits, Struct, frozen=True):
+    efid: Annotated[str | None, "What the backend knows the firm as; by default its name", "name"] = None
+    market_maker_account: Annotated[str | None, "Sent in 440 on quotes and orders of capacity M", "name"] = None
+    extra_tags: Annotated[dict[int, str], "As `venue.extra_tags`, for this firm's orders", "by tag"] = {}
+
+
 class Shard(Struct, frozen=True):
     """One of several gateways run from one file. A shard with no `classes` takes all the rest."""
 
@@ -137,6 +165,8 @@ class Shard(Struct, frozen=True):
     http: Annotated[Address | None, "Replaces `http.listen`", "listener"] = None
     venue_connect: Annotated[Address | None, "Replaces `venue.connect`"] = None
     sender_comp_id: Annotated[str | None, "Its CompID towards the backend and the feed", "name"] = None
+    sender_sub_id: Annotated[str | None, "Replaces `venue.sender_sub_id`", "name"] = None
+    target_sub_id: Annotated[str | None, "Replaces `venue.target_sub_id`", "name"] = None
     share: Annotated[int, "Its weight when running limits are divided", (1, 10_000)] = 1
 
 
@@ -151,7 +181,7 @@ class Config(Struct, frozen=True):
         FeedSettings | None, "Market data. Without this table it is the built-in venue's own top of book"
     ] = None
     journal: Annotated[JournalSettings, "Durability and replication"] = JournalSettings()
-    firms: Annotated[dict[str, FirmLimits], "A firm's limits, across all its sessions", "name"] = {}
+    firms: Annotated[dict[str, FirmSettings], "A firm's limits, across all its sessions", "name"] = {}
     classes: Annotated[ClassTable, "Parameters by option root"] = ClassTable()
     shards: Annotated[dict[str, Shard], "Several gateways from one file", "shard name"] = {}
     shard: str | None = None  # the one that this process runs

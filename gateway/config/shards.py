@@ -5,8 +5,8 @@ from typing import Final, TypeVar
 from msgspec.structs import replace
 
 from gateway.config.mistake import Keys, Mistake
-from gateway.config.settings import Config, HttpSettings
-from gateway.rules.permissions import FirmLimits, Limits
+from gateway.config.settings import Config, FirmSettings, HttpSettings, Shard, VenueSettings
+from gateway.rules.permissions import Limits
 
 MAX_SHARDS: Final = 256
 _RUNNING_LIMITS: Final = ("max_open_notional", "max_executed_notional", "max_open_orders")
@@ -48,12 +48,22 @@ def _check_links(config: Config) -> None:
                 "is missing, so this shard alone would trade on the built-in venue. Add it, or connect to [venue]",
             )
         sender = shard.sender_comp_id or config.gateway.comp_id
-        for peer, address in (("venue", venue), ("feed", fix_feed)):
-            if address and (other := logons.setdefault((peer, address, sender), name)) != name:
+        for peer, address, sub_id in (("venue", venue, venue_of(config, shard).sender_sub_id), ("feed", fix_feed, "")):
+            if address and (other := logons.setdefault((peer, address, sender, sub_id), name)) != name:
                 raise Mistake(
                     ("shards", name, "sender_comp_id"),
                     f"shard {other} also logs on to the {peer} as {sender}. Give each shard its own",
                 )
+
+
+def venue_of(config: Config, shard: Shard) -> VenueSettings:
+    venue = config.venue
+    return replace(
+        venue,
+        connect=shard.venue_connect or venue.connect,
+        sender_sub_id=shard.sender_sub_id or venue.sender_sub_id,
+        target_sub_id=shard.target_sub_id or venue.target_sub_id,
+    )
 
 
 def for_shard(config: Config, name: str) -> Config:
@@ -66,12 +76,12 @@ def for_shard(config: Config, name: str) -> Config:
         shard=name,
         gateway=replace(config.gateway, listen=shard.listen, data_dir=config.gateway.data_dir / name),
         http=replace(config.http or HttpSettings(), listen=shard.http) if shard.http else config.http,
-        venue=replace(config.venue, connect=shard.venue_connect or config.venue.connect),
+        venue=venue_of(config, shard),
         firms=_divide_firms(config, name),
     )
 
 
-def _divide_firms(config: Config, shard: str) -> dict[str, FirmLimits]:
+def _divide_firms(config: Config, shard: str) -> dict[str, FirmSettings]:
     share, total = config.shards[shard].share, sum(each.share for each in config.shards.values())
 
     def divide(limits: L, at: Keys) -> L:

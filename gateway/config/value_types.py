@@ -119,6 +119,11 @@ def _root(value: object) -> str:
     return _match(f"(?i){ROOT.pattern}", value)[0].upper()
 
 
+def _field_value(value: object) -> str:
+    is_number = isinstance(value, int | Decimal) and not isinstance(value, bool)
+    return _match("[ -~]{1,64}", str(value) if is_number else value)[0]
+
+
 def _feed_kind(value: object) -> str:
     kind = _match(r"[\w.-]{1,64}", value)[0]
     return kind.lower() if kind.lower() in FEED_KINDS else kind
@@ -251,6 +256,7 @@ NAMED: Final[dict[str, ValueType]] = {
     "capacity": choice({letter: letter for letter in "CUFBJMN"}),
     "close": ValueType('"16:00" or "16:15"', _close, _show_time),
     "feed kind": ValueType('"fix", "file", "databento" or the name of an installed adapter', _feed_kind),
+    "field value": ValueType("a FIX value of 1 to 64 printable ASCII characters", _field_value),
     "host": _pattern("a host name", _HOST),
     "listener": _address(0),
     "multiple": _scaled("a share (1.00 is 100%)", "0.0001", 10),
@@ -262,6 +268,7 @@ NAMED: Final[dict[str, ValueType]] = {
     "root": ValueType("an option root of 1 to 6 letters or digits", _root),
     "share": _scaled("a share (0.80 is 80%)", "0", 1),
     "shard name": _pattern("a name of 1 to 32 letters, digits, - or _", r"[A-Za-z0-9][\w-]{0,31}"),
+    "tag": whole(1, 999_999),
     # Capitals only, so that a password put here by mistake is rarely taken for a name, which errors repeat.
     "variable": _pattern("the name of an environment variable, in capitals", "[A-Z_][A-Z0-9_]{0,127}"),
     "zone": ValueType('a time zone such as "America/Chicago"', _zone),

@@ -1,6 +1,8 @@
 """The application behind every broker session: it reads each message, and hands the engine what it asks."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Final
 
 from gateway.core.reporter import Reporter
@@ -8,31 +10,35 @@ from gateway.domain.errors import Refusal
 from gateway.domain.note import printable
 from gateway.domain.order import Order
 from gateway.domain.reasons import Notice, Reason
-from gateway.domain.terms import MAX_ID
+from gateway.domain.terms import MAX_ID, Terms
 from gateway.engine.broker import Broker
 from gateway.engine.engine import Engine
 from gateway.engine.facts import Sweep
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.dialect import quotes, read_order, read_replacement, reports
+from gateway.fix.dialect.forwarding import Reading
 from gateway.fix.dialect.orders import Fields, read_mass_cancel, read_reply_route
 from gateway.fix.session.machine import Session
 
+Fit = Callable[[Terms, str, Terms | None], None]  # given an order's terms, its firm, and the terms that they replace
+
+_MAX_UNKNOWN_TAGS: Final = 100  # logged for one session
 _YES: Final = b"Y"
 _MASS_CANCEL: Final = Notice.of(Reason.MASS_CANCEL, "at the session's request")
 
 
 class BrokerSessions:
-    def __init__(
-        self, engine: Engine, reporter: Reporter, custom_tags: frozenset[int], settle: Callable[[], None]
-    ) -> None:
+    def __init__(self, engine: Engine, reporter: Reporter, settle: Callable[[], None]) -> None:
         """`settle` finishes what a message has set going, so that the next one meets the book as it then is."""
         self._engine = engine
         self._brokers = engine.book.brokers
         self._requests = engine.requests
         self._reporter = reporter
-        self._custom_tags = custom_tags
         self._settle = settle
+        self._readings: dict[str, Reading] = {}  # by session
+        self._unknown_tags: defaultdict[str, set[int]] = defaultdict(set)
+        self.fit: Fit | None = None  # None if the backend takes every order as it is
         self._handlers: dict[bytes, Callable[[Session, Broker, Message], None]] = {
             msgtypes.NEW_ORDER: self._new_order,
             msgtypes.CANCEL: self._change,
@@ -42,6 +48,10 @@ class BrokerSessions:
             msgtypes.MASS_QUOTE: self._mass_quote,
             msgtypes.QUOTE_CANCEL: self._quote_cancel,
         }
+
+    def configure(self, session: Session, custom_tags: frozenset[int], backend_fix44: bool) -> None:
+        on_unknown = partial(self._on_unknown_tag, session)
+        self._readings[session.name] = Reading(custom_tags, session.fix44, backend_fix44, on_unknown)
 
     def on_up(self, session: Session) -> None:
         pass
@@ -66,12 +76,13 @@ class BrokerSessions:
             session.reject_business(message, Reason.UNSUPPORTED, "Unsupported Message Type")
 
     def _new_order(self, session: Session, broker: Broker, message: Message) -> None:
-        fields = message.fields
         try:
-            terms, series = read_order(fields, self._custom_tags)
+            terms, series = read_order(message, self._readings[session.name])
+            if self.fit is not None:
+                self.fit(terms, broker.rights.firm, None)
             self._requests.new_order(broker, terms, series)
         except Refusal as refusal:
-            name = fields[tags.CL_ORD_ID]
+            fields, name = message.fields, message.fields[tags.CL_ORD_ID]
             if not (name in broker.ids and self._is_answered_as_repeat(session, broker, message)):
                 self._reporter.no_order(broker.rights, fields, *self._requests.refuse(broker, name, refusal))
 
@@ -83,15 +94,26 @@ class BrokerSessions:
         order: Order | None = self._requests.find(broker, named)
         try:
             if is_replace:
-                custom_tags = self._custom_tags
-                self._requests.replace(
-                    broker, name, order, named, lambda old: read_replacement(fields, old, custom_tags)
-                )
+                self._requests.replace(broker, name, order, named, partial(self._new_terms, broker, message))
             else:
                 self._requests.cancel(broker, name, order)
         except Refusal as refusal:
             body = reports.cancel_reject(order, name, named, is_replace, refusal.notice)
             session.send(msgtypes.CANCEL_REJECT, read_reply_route(fields) + body)
+
+    def _new_terms(self, broker: Broker, message: Message, old: Terms) -> Terms:
+        terms = read_replacement(message, old, self._readings[broker.name])
+        if self.fit is not None:
+            self.fit(terms, broker.rights.firm, old)
+        return terms
+
+    def _on_unknown_tag(self, session: Session, tag: int) -> None:
+        known = self._unknown_tags[session.name]
+        if tag not in known and len(known) < _MAX_UNKNOWN_TAGS:
+            known.add(tag)
+            remedy = "; gateway.custom_tags would forward it" if tag >= 5000 else ""
+            more = "; no more such tags will be logged" if len(known) == _MAX_UNKNOWN_TAGS else ""
+            session.note("field", f"tag {tag} of an order is unknown, and ignored{remedy}{more}", warning=True)
 
     def _status(self, session: Session, broker: Broker, message: Message) -> None:
         broker.spend_message(session.step.now)
@@ -121,7 +143,9 @@ class BrokerSessions:
             session.send(msgtypes.MASS_CANCEL_REPORT, reports.mass_cancel_report(fields, serial, count, refused))
 
     def _mass_quote(self, session: Session, broker: Broker, message: Message) -> None:
-        entries = quotes.read_mass_quote(message.raw, message.fields.get(tags.ACCOUNT, b""))
+        fit, firm = self.fit, broker.rights.firm
+        fit_side = None if fit is None else lambda terms: fit(terms, firm, None)
+        entries = quotes.read_mass_quote(message, self._readings[session.name], fit_side)
         self._engine.settle_each(
             self._engine.quotes.mass_quote(broker, message.fields[tags.QUOTE_ID][:MAX_ID], entries)
         )

@@ -3,11 +3,14 @@
 from collections import deque
 from collections.abc import Sequence
 
-from gateway.domain.backend import VenueOrder, VenueReport
+from gateway.domain.backend import Event, Standing, VenueOrder, VenueReport
+from gateway.domain.errors import Refusal
 from gateway.domain.order import Order, Request, backend_cl_ord_id
 from gateway.domain.series import parse_osi
+from gateway.domain.terms import Terms
 from gateway.domain.update import Update
 from gateway.engine.engine import Engine
+from gateway.fix.dialect.forwarding import venue_conditions
 from gateway.rules.parameters import ClassRules
 from gateway.store.records import VenueChanges
 from gateway.store.recovery import State
@@ -40,6 +43,10 @@ class BuiltInBackend:
     def is_congested(self) -> bool:
         return False
 
+    def fit(self, terms: Terms, firm: str, old: Terms | None) -> None:
+        if terms.forwarded or terms.custom:
+            venue_conditions(terms)
+
     def submit(self, order: Order, request: Request) -> None:
         terms = order.terms if request.replacement is None else request.replacement.terms
         if self._mirror_feed and terms.symbol not in self._mirrored:
@@ -57,6 +64,11 @@ class BuiltInBackend:
             order.firm,
             terms.preferred_firm,
         )
+        try:
+            plain.min_qty, plain.all_or_none = venue_conditions(terms) if terms.forwarded else (0, False)
+        except Refusal as refusal:  # a stop that was taken while the config named another backend
+            self._reports.append(VenueReport(Event.REJECTED, cl_ord_id, Standing.UNKNOWN, text=refusal.notice.words))
+            return
         if order.live:
             self._queue(self.exchange.replace(backend_cl_ord_id(order.id, order.live), plain))
         else:

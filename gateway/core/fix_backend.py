@@ -3,6 +3,7 @@
 from typing import Final
 
 from gateway.domain.backend import Event, VenueReport
+from gateway.domain.clock import NEVER, SECOND
 from gateway.domain.note import decode_text, printable
 from gateway.domain.order import Order, Request, split_cl_ord_id
 from gateway.domain.reasons import Reason
@@ -10,7 +11,9 @@ from gateway.engine.engine import Engine
 from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.dialect import answers, backend, cancel_request, order_request, read_execution, read_fill
+from gateway.fix.dialect.backend import Spelling
 from gateway.fix.dialect.orders import Fields
+from gateway.fix.dialect.profiles import BackendProfile
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
 from gateway.fix.session.step import Step
@@ -26,26 +29,37 @@ _READERS_OF_TRADES: Final = {
     _EXECUTION_REPORT: read_execution,
     msgtypes.TRADE_CANCEL_OR_CORRECT: answers.read_trade_change,
 }
+_PROMPT_AFTER: Final = 2 * SECOND
 _FILL, _UNREADABLE = Event.FILL, Event.UNREADABLE
 
 
 class FixBackend:
     engine: Engine
 
-    def __init__(self, profile: Profile, step: Step, custom_tags: frozenset[int]) -> None:
+    def __init__(self, link: Profile, profile: BackendProfile, step: Step, custom_tags: frozenset[int]) -> None:
         self._step = step
+        self._profile = profile
         self._custom_tags = custom_tags
-        self.session = Session(profile, step, self)
+        self.session = Session(link, step, self)
         self.session.may_resend, self.session.on_missed = self._may_resend, self._on_missed
+        self._spelling = Spelling.of(profile, self.session.fix44)
+        self._has_quirks = profile.working_price_tag is not None or not profile.status_request
+        self._awaits_heartbeat = profile.awaits_heartbeat  # on this connection
+        self._prompt_at = NEVER
 
     # Requests
 
     def is_congested(self) -> bool:
         link = self.session.link
-        return link is None or link.is_congested()
+        return link is None or link.is_congested() or (self._profile.awaits_heartbeat and self._is_deaf)
+
+    @property
+    def _is_deaf(self) -> bool:
+        """It would reject whatever it was sent just now."""
+        return self._awaits_heartbeat or (self._profile.awaits_heartbeat and self.session.has_gap)
 
     def submit(self, order: Order, request: Request) -> None:
-        body = order_request(order, request, self.session.fix44, self._step.stamp)
+        body = order_request(order, request, self._spelling, self._step.stamp)
         self.session.send(msgtypes.REPLACE if order.live else msgtypes.NEW_ORDER, body)
 
     def cancel(self, order: Order, name: bytes) -> None:
@@ -58,14 +72,30 @@ class FixBackend:
         if kind not in _REFUSALS:
             return True
         order_id, revision = split_cl_ord_id(dict(pairs(body)).get(tags.CL_ORD_ID, b""))
-        return self.engine.gate.may_resend(order_id, revision, adds_risk=kind in _ADD_RISK)
+        return self.engine.gate.may_resend(order_id, revision, kind in _ADD_RISK, is_heard=not self._is_deaf)
 
     # The session
 
     def on_up(self, session: Session) -> None:
-        self.engine.backend_up(session.reset_at)
+        if self._awaits_heartbeat:
+            self._prompt_at = self._step.now + _PROMPT_AFTER
+        else:
+            self.engine.backend_up(session.reset_at)
+
+    def tick(self) -> None:
+        """A backend that is busy sending reports has no call for a Heartbeat, so it is asked for one."""
+        if self._prompt_at <= self._step.now:
+            self._prompt_at = self._step.now + _PROMPT_AFTER
+            self.session.send_test_request()
+
+    def _on_heartbeat(self) -> None:
+        if self._awaits_heartbeat:
+            self._awaits_heartbeat, self._prompt_at = False, NEVER
+            if self.session.in_sync:
+                self.engine.backend_up(self.session.reset_at)
 
     def on_down(self, session: Session) -> None:
+        self._awaits_heartbeat, self._prompt_at = self._profile.awaits_heartbeat, NEVER
         self.engine.backend_down()
 
     def on_message(self, session: Session, message: Message) -> None:
@@ -81,8 +111,20 @@ class FixBackend:
             why = decode_text(report.text)
             session.note("backend", f"message {message.seq} is a trade that cannot be read: {why}", warning=True)
             session.reject_business(message, Reason.INVALID_MESSAGE, why)
-        self.engine.answers.on_report(report)
+        if self._has_quirks:
+            self._report_with_quirks(report, message.fields)
+        else:
+            self.engine.answers.on_report(report)
         self.engine.settle()
+
+    def _report_with_quirks(self, report: VenueReport, fields: Fields) -> None:
+        profile, engine = self._profile, self.engine
+        if report.event is Event.RESTATED and not profile.status_request and answers.is_carried(fields):
+            engine.answers.on_carried(report)
+            return
+        engine.answers.on_report(report)
+        if profile.working_price_tag and (price := answers.read_working_price(fields, profile.working_price_tag)):
+            engine.answers.on_working_price(report, price)
 
     def _on_missed(self, rejected: Message | None) -> None:
         self.engine.deadlines.on_reports_missed()
@@ -99,7 +141,9 @@ class FixBackend:
             return answers.read_trade_change(fields, self._custom_tags)
         if kind in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
             return self._refusal(fields)
-        if kind != msgtypes.HEARTBEAT:
+        if kind == msgtypes.HEARTBEAT:
+            self._on_heartbeat()
+        else:
             self.session.note("backend", f"message {message.seq} is of unknown type {printable(kind)}", warning=True)
         return None
 

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Sequence
 from typing import Final
 
+from gateway.core.subscriptions import Subscriptions
 from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.note import printable
-from gateway.domain.update import Update
+from gateway.domain.update import UNREADABLE, Update, void
 from gateway.engine.engine import Engine
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.codec.timestamps import parse_timestamp
-from gateway.fix.dialect import read_increments, read_snapshot
-from gateway.fix.dialect.marketdata import read_status, subscription
+from gateway.fix.dialect import PLAIN_READERS
+from gateway.fix.dialect.marketdata import FeedReader
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
 from gateway.fix.session.step import Step
 
 _REFUSALS: Final = (msgtypes.MARKET_DATA_REJECT, msgtypes.REJECT, msgtypes.BUSINESS_REJECT)
-_READERS: Final = {msgtypes.INCREMENT: read_increments, msgtypes.SNAPSHOT: read_snapshot}
 _PROBE_EVERY: Final = SECOND // 2
 _GIVE_UP_AFTER: Final = 30 * SECOND  # of lag: a new connection starts from fresh snapshots
 
@@ -36,10 +36,12 @@ class FixFeed:
         self._settle = settle
         self._engine = engine
         self._step = step
-        self._roots = roots
+        self._roots = [root.encode() for root in roots]
         self._max_lag = max_lag_ms * MILLISECOND
         self.session = Session(profile, step, self)
         self.session.on_run = self._on_run
+        self._reader = FeedReader(engine.market.max_series)
+        self._subscriptions: Subscriptions | None = None
         self.lag = 0  # beyond the least seen, which stands for the difference between the two clocks
         self._least_lag = 0
         self._lagging_since = 0
@@ -68,6 +70,8 @@ class FixFeed:
         now = self._step.now
         if self.session.in_sync and self._epoch != self._engine.market.epoch:
             self.session.logout(Disconnect.ROLLOVER, "a new day needs new snapshots")
+        if self._subscriptions is not None and self.session.in_sync:
+            self._subscriptions.tick()
         if not (self._lagging_since and self.session.in_sync):
             return
         if now - self._lagging_since > _GIVE_UP_AFTER:
@@ -80,7 +84,9 @@ class FixFeed:
         self._least_lag, self._lagging_since = session.logon_lag, 0
         self._engine.market.forget_quotes()
         self._epoch = self._engine.market.epoch
-        session.send(msgtypes.MARKET_DATA_REQUEST, subscription(self._roots))
+        self._reader = FeedReader(self._engine.market.max_series)
+        self._subscriptions = Subscriptions(session, self._roots, self._engine.market.halted)
+        self._subscriptions.begin()
         self.check()
 
     def on_down(self, session: Session) -> None:
@@ -99,12 +105,18 @@ class FixFeed:
         engine = self._engine
         self._measure_lag(messages[0])
         updates: list[Update] = []
-        waiting = engine.market_events.anything_waits
+        waiting, reader = engine.market_events.anything_waits, self._reader
+        readers = {} if reader.book.sides else PLAIN_READERS
         for message in messages:
-            read = _READERS.get(message.type)
-            event = read(message.raw) if read else self._other(message)
+            read = readers.get(message.type)
+            event = read(message.raw) if read else None
+            if event is None:
+                event, read = self._read(message), None
+                readers = {} if reader.book.sides else PLAIN_READERS
+            else:
+                reader.has_plain = True
             updates += event
-            if event and (not read or engine.before_electing or (waiting and engine.market_events.concerns(event))):
+            if event and (engine.before_electing or (waiting and (not read or engine.market_events.concerns(event)))):
                 engine.on_updates(updates)
                 self._settle()
                 updates, waiting = [], engine.market_events.anything_waits
@@ -112,13 +124,22 @@ class FixFeed:
             engine.on_updates(updates)
         self._measure_lag(messages[-1])
 
-    def _other(self, message: Message) -> list[Update]:
-        if message.type in _REFUSALS:
-            why = printable(message.fields.get(tags.TEXT, b"no reason given"))
+    def _read(self, message: Message) -> list[Update]:
+        subscriptions = self._subscriptions
+        if subscriptions is None:
+            return []
+        if message.type not in _REFUSALS:
+            updates = self._reader.read(message.type, message.raw)
+            for update in updates:
+                if update.bid == UNREADABLE:
+                    subscriptions.want_snapshot(update.symbol)
+            return updates
+        why, roots = printable(message.fields.get(tags.TEXT, b"no reason given")), subscriptions.on_refusal(message)
+        if roots is None:
             self.session.logout(Disconnect.FEED_REFUSED, why)
             self.session.in_sync = False
             self.check()
-        return read_status(message.fields) if message.type == msgtypes.SECURITY_STATUS else []
+        return [void(root, f"the feed refused the subscription ({why})") for root in roots or ()]
 
     def _measure_lag(self, message: Message) -> None:
         lag = self._step.now - message.sending_time

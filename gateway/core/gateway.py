@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Final
 
+from msgspec.structs import replace
+
+from gateway.config.exchange import exchange_warnings
 from gateway.config.secrets import password_checker
 from gateway.config.settings import Config, SessionSettings
 from gateway.core.brokers import BrokerSessions
@@ -12,7 +15,7 @@ from gateway.core.fix_feed import FixFeed
 from gateway.core.logons import AllowedLogon
 from gateway.core.node import Node
 from gateway.core.profiles import BACKEND, FEED, accepted_profile, dialled_profile
-from gateway.core.reload import check_reloadable, policy_of
+from gateway.core.reload import check_reloadable, fitting_of, policy_of
 from gateway.core.reporter import Reporter
 from gateway.domain.errors import UserError
 from gateway.domain.note import Note, printable
@@ -24,6 +27,7 @@ from gateway.engine.engine import Engine
 from gateway.engine.facts import KillScope, Sweep
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
+from gateway.fix.session.profile import Profile
 from gateway.market.nbbo import Market
 from gateway.store.journal import Journal
 from gateway.store.records import ConfigFact, Record
@@ -41,9 +45,11 @@ class Gateway(Node):
         self.config = config
         feed = config.feed
         self.builtin: BuiltInBackend | None = None
+        self.fix_backend: FixBackend | None = None
         backend: FixBackend | BuiltInBackend
         if config.venue.connect:
-            backend = FixBackend(dialled_profile(config, config.venue), self.step, config.gateway.custom_tags)
+            link, profile = dialled_profile(config, config.venue), config.venue.backend_profile
+            backend = self.fix_backend = FixBackend(link, profile, self.step, config.gateway.custom_tags)
             self.sessions[BACKEND] = backend.session
         else:
             backend = self.builtin = BuiltInBackend(config.venue.mirror_feed, is_the_feed=feed is None)
@@ -60,9 +66,7 @@ class Gateway(Node):
                 dialled_profile(config, feed), self.step, self.engine, roots, feed.max_lag_ms, self._settle_engine
             )
             self.sessions[FEED] = self.fix_feed.session
-        self._broker_sessions = BrokerSessions(
-            self.engine, self._reporter, config.gateway.custom_tags, self._settle_engine
-        )
+        self._broker_sessions = BrokerSessions(self.engine, self._reporter, self._settle_engine)
         self._new_config: ConfigFact | None = None
         self._recover()
 
@@ -206,10 +210,13 @@ class Gateway(Node):
 
     def _check_backend(self) -> None:
         session = self.sessions.get(BACKEND)
-        backend = f"{session.profile.target} as {session.profile.sender}" if session else _BUILT_IN
+        backend = _name_of(session.profile) if session else _BUILT_IN
         book = self.engine.book
         was = book.controls.backend
         if was == backend:
+            return
+        if session and was == _name_of(replace(session.profile, sender_sub_id=None, target_sub_id=None)):
+            book.change_controls().backend = backend  # it has been given SubIDs, and is still the same session
             return
         if working := sum(bool(order.revision) for order in book.open.values()):
             raise UserError(
@@ -254,9 +261,11 @@ class Gateway(Node):
                 self.sessions[settings.comp_id].touch()
             session = self.sessions[settings.comp_id]
             session.configure(accepted_profile(self.settings, settings))
+            self._broker_sessions.configure(session, self.settings.custom_tags, self.config.venue.fix == "FIX.4.4")
             self.engine.book.brokers[settings.comp_id].rights = settings
             self.logons.allowed[settings.comp_id.encode()] = AllowedLogon.of(session, settings)
         self._reporter.configure(self.config.sessions)
+        self._broker_sessions.fit = self.builtin.fit if self.builtin else fitting_of(self.config)
         for name in sorted(before.keys() - self.logons.allowed.keys()):
             self._retire(self.engine.book.brokers[name.decode()])
 
@@ -275,6 +284,7 @@ class Gateway(Node):
         self.step.notes.append(
             Note("config", f"version {controls.config_version}", f"{when}, SHA-256 {self.config.digest}")
         )
+        self.step.notes += [Note("config", "exchange", text, warning=True) for text in exchange_warnings(self.config)]
 
     def _config_fact(self) -> ConfigFact:
         config = self.config
@@ -290,6 +300,8 @@ class Gateway(Node):
     def _tick(self) -> None:
         if self.fix_feed is not None:
             self.fix_feed.tick()
+        if self.fix_backend is not None:
+            self.fix_backend.tick()
         self.engine.tick()
 
     def _settle(self) -> None:
@@ -314,6 +326,11 @@ class Gateway(Node):
     @property
     def work_due(self) -> int:
         return self.engine.next_due
+
+
+def _name_of(link: Profile) -> str:
+    theirs, ours = (link.target, link.target_sub_id), (link.sender, link.sender_sub_id)
+    return " as ".join("/".join(filter(None, names)) for names in (theirs, ours))
 
 
 def _naming(left: list[Order]) -> list[Note]:

@@ -49,6 +49,7 @@ class Logons:
         self.waiting: dict[Link, list[Message | Garbled]] = {}  # with what each has sent, Logon first
         self.refusals: Counter[Disconnect] = Counter()
         self.verify: Verifier = lambda check, done: done(check())
+        self.vet: Callable[[Session, Message], str] = lambda session, logon: ""  # a last reason to refuse one
         self._logged = (0, 0)
 
     def admit(self, link: Link) -> None:
@@ -145,6 +146,8 @@ class Logons:
             self._deny(link, allowed, "its settings changed during the logon")
         elif session.link is not None:
             self.refuse(link, Disconnect.ALREADY_LOGGED_ON, f"{session.name} is connected from {session.link.host}")
+        elif objection := self.vet(session, logon):
+            self.refuse(link, Disconnect.BAD_LOGON, f"{session.name}: {objection}")
         else:
             early = self.waiting.pop(link)[1:]
             session.accept(link, logon)

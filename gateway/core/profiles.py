@@ -47,6 +47,8 @@ def dialled_profile(config: Config, link: Dialled) -> Profile:
         lenient=True,
         takes_late_messages=venue is not None,
         keeps_undelivered=False,
+        sender_sub_id=link.sender_sub_id,
+        target_sub_id=link.target_sub_id,
     )
 
 

@@ -1,19 +1,25 @@
 """What a running gateway takes from a config, and what needs a restart."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.config.settings import Config
-from gateway.domain.clock import MILLISECOND
+from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.errors import UserError
+from gateway.domain.terms import Terms
+from gateway.domain.update import EVERYTHING
 from gateway.engine.policy import Policy
+from gateway.fix.dialect.fitting import Fitting, Membership
+from gateway.fix.dialect.profiles import BackendProfile
 from gateway.market.calendar import TradingCalendar
 
 _RELOADED: Final = frozenset(
     {"sessions", "firms", "classes", "series", "path", "digest", "text"}
     | {"gateway.closed_days", "gateway.series_file", "venue.max_messages_per_s", "venue.answer_timeout_ms"}
+    | {"venue.extra_tags", "feed.max_quote_age_s"}
 )
 
 
@@ -24,16 +30,37 @@ def policy_of(config: Config) -> Policy:
             return ""
         return f"{root} belongs to shard {owner} at {config.shards[owner].listen}" if owner else f"no shard has {root}"
 
-    gateway = config.gateway
+    gateway, profile = config.gateway, config.venue.backend_profile
     return Policy(
         TradingCalendar(gateway.always_open, gateway.closed_days),
         config.classes,
         config.firms,
         config.series,
-        config.venue.max_messages_per_s,
+        profile.max_messages_per_s,
         config.venue.answer_timeout_ms * MILLISECOND,
         elsewhere,
+        profile.status_request or not config.venue.connect,
+        _max_quote_ages(config),
     )
+
+
+def _max_quote_ages(config: Config) -> dict[bytes, int]:
+    classes, general = config.classes, config.feed.max_quote_age_s if config.feed else None
+    seconds = {root.encode(): rules.max_quote_age_s for root, rules in classes.named.items()}
+    seconds[EVERYTHING] = (classes.default.max_quote_age_s if classes.default else None) or general
+    return {name: age * SECOND for name, age in seconds.items() if age}
+
+
+def fitting_of(config: Config) -> Callable[[Terms, str, Terms | None], None] | None:
+    """None if the backend takes every order as it is."""
+    profile = config.venue.backend_profile
+    members = {
+        name: member
+        for name, firm in config.firms.items()
+        if (member := Membership(firm.efid, firm.market_maker_account, firm.extra_tags)) != Membership()
+    }
+    is_plain = replace(profile, max_messages_per_s=None, status_request=True) == BackendProfile()
+    return None if is_plain and not members else Fitting(profile, members).fit
 
 
 def check_reloadable(old: Config, new: Config) -> None:

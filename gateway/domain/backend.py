@@ -19,6 +19,8 @@ class VenueOrder(Struct, gc=False):
     capacity: str = "C"
     firm: str = ""
     preferred_firm: str = ""
+    min_qty: int = 0  # the least that may trade at first
+    all_or_none: bool = False
 
 
 class Event(IntEnum):

@@ -11,6 +11,9 @@ MAX_QTY: Final = 999_999
 MAX_AMOUNT: Final = 2**62  # running totals stop here, within what the journal can store
 
 _DECIMAL: Final = re.compile(rb"(-?)(?=\.?\d)0*(\d{0,14})(?:\.(\d*))?")
+_MAX_NOISY: Final = 80  # characters: a double written out in full takes up to 60
+_FINE: Final = 10**8
+_NOISE: Final = 8_000_000  # a 32-bit float is good to about one part in this many
 
 
 def parse_price(text: bytes | str) -> int:
@@ -27,7 +30,30 @@ def parse_price(text: bytes | str) -> int:
 
 def parse_quantity(text: bytes | str) -> int:
     """Read a whole number, which FIX allows to be written `002000.00`. Raises ValueError."""
-    quantity, fraction = divmod(parse_price(text), DOLLAR)
+    return _whole(parse_price(text))
+
+
+def parse_noisy_price(text: bytes | str) -> int:
+    """As `parse_price`, but a number that is only floating-point error away from a price is that price."""
+    text = text.encode() if isinstance(text, str) else text
+    match = _DECIMAL.fullmatch(text) if len(text) <= _MAX_NOISY else None
+    if match is None or len(match[3] or b"") <= 4:
+        return parse_price(text)
+    sign, whole, fraction = match.groups()
+    fine = int(whole + fraction[:12].ljust(12, b"0"))  # in millionths of a millionth
+    for unit in (CENT * _FINE, _FINE) if fraction[4:].strip(b"0") else (_FINE,):
+        nearest = (fine + unit // 2) // unit * unit
+        if abs(fine - nearest) * _NOISE <= fine + DOLLAR * _FINE // 2:
+            return (-nearest if sign else nearest) // _FINE
+    raise ValueError("has more than four decimal places")
+
+
+def parse_noisy_quantity(text: bytes | str) -> int:
+    return _whole(parse_noisy_price(text))
+
+
+def _whole(number: int) -> int:
+    quantity, fraction = divmod(number, DOLLAR)
     if fraction:
         raise ValueError("is not a whole number")
     return quantity

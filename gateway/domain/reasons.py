@@ -45,7 +45,7 @@ class Reason(StrEnum):
     NOT_ENTITLED = "NOT_ENTITLED", "15c3-5(c)(2)(iii)", "The session may not use that capacity, flag or message."
 
     FEED_STALE = "FEED_STALE", "", "The market-data feed is down, silent or lagging."
-    NO_MARKET_DATA = "NO_MARKET_DATA", "", "The series has not been quoted since the feed connected, or it opened."
+    NO_MARKET_DATA = "NO_MARKET_DATA", "", "The series has no quote since it opened, or one that is void or too old."
     VENUE_DOWN = "VENUE_DOWN", "", "The backend is not connected."
     VENUE_BUSY = "VENUE_BUSY", "", "Too many requests are waiting for the backend's message rate."
     VENUE_REJECT = "VENUE_REJECT", "", "The backend refused; its own words follow."
@@ -56,7 +56,7 @@ class Reason(StrEnum):
     REPRICE_REFUSED = "REPRICE_REFUSED", "", "The backend refused three re-prices in a row; its own words follow."
     TRADE_BUST = "TRADE_BUST", "", "The backend broke a trade."
     TRADE_CORRECTION = "TRADE_CORRECTION", "", "The backend corrected a trade."
-    MARKET_CLOSED = "MARKET_CLOSED", "", "The class is outside its regular trading hours."
+    MARKET_CLOSED = "MARKET_CLOSED", "", "The class is outside its regular hours, or the series has had its last."
     HALTED = "HALTED", "", "The feed says that the series or class is halted."
     EXPIRED = "EXPIRED", "", "The order's time in force has run out."
     SERIES_EXPIRED = "SERIES_EXPIRED", "", "The series has expired."

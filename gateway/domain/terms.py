@@ -51,6 +51,10 @@ class Terms(Struct, gc=False):
     custom: bytes = b""
     quote_set: bytes = b""
     quote_size: int = 0  # as quoted; at the backend `qty` also counts what earlier sizes traded
+    # Also the dialect's.
+    forwarded: bytes = b""  # fields for the backend alone
+    sent_as: bytes = b""  # those that tell it whose order this is, unless that is just the firm's name
+    side_form: bytes = b""  # the broker's own spelling of a sell
 
 
 class QuoteEntry(Struct, gc=False):

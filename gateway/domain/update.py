@@ -5,12 +5,14 @@ from typing import Final
 from msgspec import Struct
 
 UNREADABLE: Final = -1  # as a bid: the feed's word on the series could not be read, so its quote is unknown
+EVERYTHING: Final = b"*"  # as the symbol of such an update
 
 
 class Update(Struct, gc=False):
-    """`None` leaves a side as it was; a price of zero says that there is no bid, or no offer.
+    """`None` leaves a side's price as it was; a price of zero says that there is no bid, or no offer.
 
-    `symbol` is the padded OSI symbol, or a bare root when `halted` concerns a whole class.
+    `symbol` is the padded OSI symbol. A halt or an UNREADABLE bid may name a bare root instead, for the whole class,
+    and the latter EVERYTHING, or nothing at all if no quote is in doubt.
     """
 
     symbol: bytes
@@ -18,9 +20,15 @@ class Update(Struct, gc=False):
     bid_size: int = 0
     ask: int | None = None
     ask_size: int = 0
-    last: int = 0  # a trade's price
+    last: int = 0  # the price of a trade that counts as a last sale
     last_size: int = 0
     elects: bool = True  # false when the trade is an earlier one, repeated in a snapshot
     halted: bool | None = None
     time: int = 0  # set by recordings, and for an earlier trade whose date is known
     removed: int = 0  # with one side of zero: the price that has gone, so that a newer one is left standing
+    cancelled: int = 0  # the price of a trade that is taken back; UNREADABLE for the latest, whatever it was
+    why: str = ""  # for the log, with an UNREADABLE bid
+
+
+def void(symbol: bytes, why: str) -> Update:
+    return Update(symbol, UNREADABLE, why=why)

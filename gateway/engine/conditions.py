@@ -31,4 +31,8 @@ class Conditions:
             return Refusal(Reason.VENUE_DOWN, "the backend is not connected")
         if market.stale or not hours.now:
             return Refusal(Reason.FEED_STALE, market.stale or "the recording has not begun")
+        if market.is_too_old(symbol):
+            return Refusal(Reason.NO_MARKET_DATA, f"the quote of {symbol.decode()} is older than max_quote_age_s")
+        if market.is_void(symbol):
+            return Refusal(Reason.NO_MARKET_DATA, f"the feed has yet to state both sides of {symbol.decode()} again")
         return Refusal(Reason.NO_MARKET_DATA, f"the feed has not quoted {symbol.decode()} since it opened or resumed")

@@ -44,6 +44,7 @@ from gateway.engine.settlement import Settlement
 from gateway.engine.states import AWAITING
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
+from gateway.engine.voids import Voids
 from gateway.market.nbbo import Market
 
 
@@ -78,6 +79,7 @@ class Engine:
         self.decisions = decisions = Decisions(book, hours, market)
         self.breaks = breaks = Breaks(step, book)
         self.acknowledgements = acknowledgements = Acknowledgements(book, reports)
+        self.voids = Voids(step)
         own_prices = OwnPrices(step)
 
         # From the gate up.
@@ -89,8 +91,8 @@ class Engine:
         self._finder = finder = Finder(book)
         self.trades = trades = Trades(step, book, lifecycle, exposure, breaks)
         refusals, comparison = Refusals(lifecycle, decisions, breaks), Comparison(lifecycle, trades, decisions, breaks)
-        self.answers = Answers(step, book, finder, lifecycle, breaks, refusals, trades, comparison)
-        self.deadlines = Deadlines(step, book, timers, gate, backlog, lifecycle, refusals, breaks)
+        self.answers = answers = Answers(step, book, finder, lifecycle, breaks, refusals, trades, comparison)
+        self.deadlines = Deadlines(step, book, timers, gate, backlog, lifecycle, refusals, breaks, answers.carried)
 
         # What is wanted.
         self._checks = checks = Checks(book, conditions, own_prices, exposure, throttle, decisions)
@@ -139,7 +141,8 @@ class Engine:
         self.throttle.set_rate(policy.backend_rate)
         self.timers.answers.length = self.timers.statuses.length = policy.answer_timeout
         self.exposure.rebuild(policy.firms, self.book.open.values())
-        self._checks.listed = policy.series
+        self._checks.listed, self.market.max_ages = policy.series, policy.max_quote_ages
+        self.settlement.has_status_request = self.deadlines.has_status_request = policy.has_status_request
 
     # The journal
 
@@ -196,7 +199,7 @@ class Engine:
 
     def begin_step(self) -> None:
         hours = self.hours
-        hours.now = hours.market_time(self.step.now) if hours.recorded else self.step.now
+        hours.now = self.market.now = hours.market_time(self.step.now) if hours.recorded else self.step.now
         self.throttle.sent_this_step, self.backlog.allowance = 0, ORDERS_A_STEP
         if hours.now >= hours.next_event and hours.now:
             self._turn_page()
@@ -258,6 +261,8 @@ class Engine:
     def on_updates(self, updates: Sequence[Update]) -> None:
         self.updated_at = self.step.now
         halts = self.market.apply(updates)
+        if self.market.voids:
+            self.voids.tell(self.market.voids)
         if self.before_electing is not None:
             self.before_electing(updates)
         if self.market_events.anything_waits:
@@ -287,7 +292,7 @@ class Engine:
 
     def _on_halts(self, halts: dict[bytes, bool]) -> None:
         self.book.rare.halts.update(halts)
-        self.market_events.review_all()
+        self.market_events.review_named(halts)
 
     # Brokers and operators
 

@@ -1,7 +1,7 @@
 """What each firm and account has in use: reserved when an order is approved, released on the backend's word."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Final
 
 from gateway.domain.clock import MILLISECOND, SECOND
@@ -53,7 +53,7 @@ class Exposure:
         self._warned: dict[tuple[str, str], int] = {}
         self.tallies: dict[tuple[str, str, str], Tally] = {}
 
-    def rebuild(self, limits: dict[str, FirmLimits], orders: Iterable[Order]) -> None:
+    def rebuild(self, limits: Mapping[str, FirmLimits], orders: Iterable[Order]) -> None:
         """Count everything again: after a restart, a reload or a change of day."""
         self._firms = {name: _Firm(name, firm) for name, firm in limits.items()}
         for order in orders:

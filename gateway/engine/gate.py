@@ -52,15 +52,18 @@ class Gate:
         self._throttle.spend()
         self._backend.query(order, name)
 
-    def may_resend(self, order_id: int, revision: int, adds_risk: bool) -> bool:
-        """Whether a request that the backend asks for again may go. One that may not is gap-filled."""
+    def may_resend(self, order_id: int, revision: int, adds_risk: bool, is_heard: bool = True) -> bool:
+        """Whether a request that the backend asks for again may go. One that may not is gap-filled.
+
+        `is_heard` is false while the backend would only reject it.
+        """
         order = self._book.unfinished(order_id)
         if order is None:
             return False
         request = order.request
         if adds_risk and (request is None or request.revision != revision or order.outcome is not None):
             return False
-        passes = self._throttle.has_rate
+        passes = is_heard and self._throttle.has_rate
         if adds_risk and request is not None:
             is_fresh = 0 <= self._step.now - request.sent_at < self._timers.answers.length
             passes = (

@@ -1,7 +1,7 @@
 """Market time, each class's trading day, and when an order runs out."""
 
 from collections.abc import Callable
-from datetime import date, time
+from datetime import date, time, timedelta
 from typing import Final
 
 from msgspec import Struct
@@ -12,9 +12,11 @@ from gateway.domain.reasons import Reason
 from gateway.domain.series import Series
 from gateway.domain.terms import OVERNIGHT, Terms
 from gateway.engine.policy import Policy
+from gateway.market.settlement import settlement_of
 from gateway.rules.parameters import ClassRules
 
 _CLOSES: Final = (time(16, 0), time(16, 15))
+_LONGEST_WEEKEND: Final = timedelta(days=3)  # an expiry date need not be a trading day
 _MAX_CACHED: Final = 50_000
 
 
@@ -24,6 +26,8 @@ class ClassDay(Struct, gc=False):
     closes: int
     wide_market_ends: int
     refusal: tuple[Reason, str] | None  # why this gateway takes no order in the class
+    expiring_by: date  # a series that expires later is sure to trade all day
+    last_trading_times: dict[date, int] = {}  # by expiry, as they are asked for
 
 
 class _Classes(dict[str, ClassDay]):
@@ -93,21 +97,33 @@ class Hours:
 
     def expiry(self, terms: Terms, series: Series, day: ClassDay) -> int:
         """When the order ends by itself. Raises Refusal if that has passed."""
+        ends = day.last_trading_times.get(series.expiry)
+        if ends is None:
+            ends = day.last_trading_times[series.expiry] = self._last_trading_time(
+                series.expiry, series.root, day.rules
+            )
+        if ends <= self.now:
+            raise Refusal(Reason.MARKET_CLOSED, f"{series} has stopped trading ahead of its expiry")
         if terms.tif not in OVERNIGHT:
-            return day.closes
-        ends = self._last_close(series.expiry, day.rules)
+            return min(ends, day.closes)
         if terms.expire_time is not None:
             ends = min(ends, terms.expire_time)
         elif (last_day := terms.expire_date) is not None:
-            close = self._last_close(min(last_day, series.expiry), day.rules)
-            ends = close if close != NEVER else self.calendar.midnight_after(last_day)
+            close = self._last_close(min(last_day, series.expiry), day.rules.close)
+            ends = min(ends, close if close != NEVER else self.calendar.midnight_after(last_day))
         if ends <= self.now:
             raise Refusal(Reason.EXPIRED, "the order's expiry has already passed")
         return ends
 
-    def _last_close(self, day: date, rules: ClassRules) -> int:
-        hours = self.calendar.hours(day, rules.close)
-        hours = hours or self.calendar.hours(self.calendar.previous_trading_day(day), rules.close)
+    def _last_trading_time(self, expiry: date, root: str, rules: ClassRules) -> int:
+        calendar, settlement = self.calendar, rules.settlement or settlement_of(root)
+        if settlement == "am":  # its value is taken from the opening prices of its last day
+            last_day = calendar.previous_trading_day(expiry + timedelta(days=1))
+            return self._last_close(calendar.previous_trading_day(last_day), rules.close)
+        return self._last_close(expiry, _CLOSES[0] if settlement == "pm" else rules.close)
+
+    def _last_close(self, day: date, close: time) -> int:
+        hours = self.calendar.hours(day, close) or self.calendar.hours(self.calendar.previous_trading_day(day), close)
         return hours[1] if hours else 0
 
     def _class_day(self, root: str) -> ClassDay:
@@ -118,4 +134,5 @@ class Hours:
             refusal = (Reason.WRONG_SHARD, place)
         rules = rules or ClassRules()
         opens, closes = (self.calendar.hours(self.today, rules.close) if self.now else None) or (0, 0)
-        return ClassDay(rules, opens, closes, closes - rules.wide_market.off_before_close_s * SECOND, refusal)
+        wide_market_ends = closes - rules.wide_market.off_before_close_s * SECOND
+        return ClassDay(rules, opens, closes, wide_market_ends, refusal, self.today + _LONGEST_WEEKEND)

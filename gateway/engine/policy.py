@@ -1,6 +1,6 @@
 """The part of the config that the engine goes by. A reload swaps it whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
@@ -12,8 +12,10 @@ from gateway.rules.permissions import FirmLimits
 class Policy(Struct, frozen=True):
     calendar: TradingCalendar
     classes: ClassTable
-    firms: dict[str, FirmLimits]
+    firms: Mapping[str, FirmLimits]
     series: frozenset[bytes] | None  # None: any series may exist
     backend_rate: int | None  # messages a second
     answer_timeout: int
     elsewhere: Callable[[str], str]  # where a root's orders belong; empty if here
+    has_status_request: bool = True  # the backend
+    max_quote_ages: dict[bytes, int] = {}  # by root, and for EVERYTHING else

@@ -1,7 +1,7 @@
 """The one place where a change to an order takes effect: its next request, its exposure and its journal record."""
 
 from gateway.domain.histogram import LATENCY_BOUNDS, Histogram
-from gateway.domain.order import ENDED, Cancellation, Order, Request, State, backend_cl_ord_id
+from gateway.domain.order import ENDED, Cancellation, Inquiry, Order, Request, State, backend_cl_ord_id
 from gateway.engine.book import Book
 from gateway.engine.exposure import Exposure
 from gateway.engine.gate import Gate
@@ -33,6 +33,7 @@ class Settlement:
         self._statuses = timers.statuses.began
         self._throttle = throttle
         self._gate = gate
+        self.has_status_request = True
         self.cancelling: set[int] = set()  # orders that are wanted gone, and not confirmed to be
         self.round_trips = Histogram(LATENCY_BOUNDS)
 
@@ -77,7 +78,9 @@ class Settlement:
     def _ask_and_cancel(self, order: Order) -> None:
         """The status request goes first, or the cancel's answer could end the order with its fills unheard of."""
         throttle, inquiry = self._throttle, order.inquiry
-        if inquiry is not None and order.id not in self._statuses:
+        if inquiry is not None and order.id not in self._statuses and not self.has_status_request:
+            self._await_word(order, inquiry)
+        elif inquiry is not None and order.id not in self._statuses:
             holds_up = order.cancellation or order.request or order.wanted or order.target != order.asked_price
             if not throttle.take_turn(order, throttle.urgent if holds_up or inquiry.dispute else throttle.routine):
                 return
@@ -87,6 +90,15 @@ class Settlement:
                 self._book.touch(order)
         if order.cancellation is not None:
             self._cancel(order, order.cancellation)
+
+    def _await_word(self, order: Order, inquiry: Inquiry) -> None:
+        """With no way to ask, a doubt has the same time in which to settle itself. A routine check is given up."""
+        if inquiry.dispute or order.state is State.IN_DOUBT:
+            self._timers.statuses.start(order.id, self._step.now)
+        else:
+            order.inquiry = None
+        if order.cancellation is None and order.outcome is None:
+            self._book.touch(order)
 
     def _cancel(self, order: Order, cancellation: Cancellation) -> None:
         throttle, after = self._throttle, AFTER_CANCEL.get(order.state)

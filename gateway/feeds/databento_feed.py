@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from typing import Final, Literal
 
@@ -12,14 +12,27 @@ import databento_dbn as dbn
 
 from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.errors import UserError
+from gateway.domain.update import Update, void
 from gateway.feeds.adapter import FeedSink
 from gateway.feeds.databento_session import HEARTBEAT_S, Session, SessionEnded
-from gateway.feeds.dbn_records import Translator, UnknownInstrument
+from gateway.feeds.dbn_records import (
+    QUOTE_FOLLOWS_WITHIN,
+    BadPrice,
+    QuoteOrTrade,
+    Translator,
+    UnknownInstrument,
+    may_have_gap,
+)
+from gateway.market.calendar import TradingCalendar
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S: Final = 1.0
 LONGEST_RETRY_S: Final = 60.0
+MAX_QUIET: Final = 60 * SECOND  # with heartbeats alone, while the market is open
+SHED_AFTER: Final = 30 * SECOND  # a backlog that lasts this long is dropped with its connection
+_SHED_A_LONG_ONE_AFTER: Final = SECOND  # if it is itself longer than that
+_ONE_GAP: Final = 60 * SECOND  # records flagged within this time of each other tell of the same gap
 _SILENCES_BEFORE_RECONNECT: Final = 3
 _KEY_SUFFIX: Final = 5  # the end of the key is sent in the clear, and an error may quote it
 _REPLAY_REFUSED: Final = (dbn.ErrorCode.INVALID_SUBSCRIPTION, dbn.ErrorCode.REPLAY_DATA_AGED_OUT)
@@ -27,7 +40,12 @@ _REPLAY_REFUSED: Final = (dbn.ErrorCode.INVALID_SUBSCRIPTION, dbn.ErrorCode.REPL
 
 class DatabentoFeed:
     def __init__(
-        self, api_key_env: str, roots: Sequence[str], max_lag_ms: int, address: tuple[str, int] | None
+        self,
+        api_key_env: str,
+        roots: Sequence[str],
+        max_lag_ms: int,
+        address: tuple[str, int] | None,
+        calendar: TradingCalendar,
     ) -> None:
         self._key = os.environ.get(api_key_env, "").strip()
         if not self._key:
@@ -39,6 +57,9 @@ class DatabentoFeed:
         self._roots = roots
         self._max_lag = max_lag_ms * MILLISECOND
         self._address = address
+        self._calendar = calendar
+        self._data_at = self._lagging_since = self._gap_at = 0
+        self._doubted = False  # a heartbeat cannot make it current again, only data
         self._state: Literal["up", "stale", "down"] = "down"
         self._status_from: int | None = None
         self._warned_of_unknown = False
@@ -61,35 +82,65 @@ class DatabentoFeed:
     async def _follow(self, session: Session, sink: FeedSink) -> None:
         translator = Translator()
         patience = HEARTBEAT_S + self._max_lag / SECOND
-        silences = 0
+        silences, self._data_at, self._lagging_since, self._doubted = 0, time.time_ns(), 0, False
         while silences < _SILENCES_BEFORE_RECONNECT:
-            records = await session.take(patience)
-            silences = 0 if records else silences + 1
-            if silences and self._state == "up":
-                self._state = "stale"
-                sink.stale(f"Databento has been silent for {patience:g} s")
+            is_holding = bool(translator.held)
+            records = await session.take(QUOTE_FOLLOWS_WITHIN / SECOND if is_holding else patience)
+            silences = 0 if records else silences + (not is_holding)
+            if not records:
+                _apply(translator.held.release(), sink)
+            if silences:
+                self._turn_stale(f"Databento has been silent for {patience:g} s", sink)
             for record in records:
                 self._handle(record, translator, sink)
         raise SessionEnded(f"silent for {silences * patience:g} s")
 
     def _handle(self, record: object, translator: Translator, sink: FeedSink) -> None:
         try:
-            update = translator.translate(record)
+            updates = translator.translate(record)
         except UnknownInstrument as error:
             if not self._warned_of_unknown:
                 self._warned_of_unknown = True
                 log.warning("Databento: %s; such instruments are ignored", error)
             return
+        except BadPrice as error:
+            updates = iter([void(translator.symbol_of(record), f"Databento: {error}")])
         except ValueError as error:  # skipping it would leave an old quote in force
             raise SessionEnded(str(error)) from None
-        if update is not None:
-            self._judge_lag(update.time, sink)
-            update.time = 0  # only a recording sets it
-            sink.apply((update,))
+        if isinstance(record, QuoteOrTrade):
+            self._on_data(record, sink)
         elif isinstance(record, dbn.SystemMsg) and record.is_heartbeat():
-            self._judge_lag(record.ts_event, sink)
+            self._on_heartbeat(record.ts_event, sink)
         elif isinstance(record, dbn.ErrorMsg):
             self._handle_error(record)
+        _apply(updates, sink)
+
+    def _on_data(self, record: QuoteOrTrade, sink: FeedSink) -> None:
+        self._data_at = now = time.time_ns()
+        if may_have_gap(record):
+            is_new, self._gap_at = now - self._gap_at > _ONE_GAP, now
+            if is_new:
+                self._state, self._doubted = "down", True
+                sink.down("Databento may have missed some of OPRA's messages")
+        else:
+            self._doubted = False
+        if not record.flags & dbn.F_BAD_TS_RECV:
+            self._judge_lag(record.ts_recv, sink)
+
+    def _on_heartbeat(self, sent: int, sink: FeedSink) -> None:
+        now = time.time_ns()
+        opens, closes = self._calendar.hours(self._calendar.date_of(now)) or (0, 0)
+        if now < closes and now - max(self._data_at, opens) > MAX_QUIET:
+            self._doubted = True
+            self._turn_stale(f"Databento has sent only heartbeats for {MAX_QUIET // SECOND} s of market hours", sink)
+        elif now >= closes:
+            self._doubted = False
+        self._judge_lag(sent, sink)
+
+    def _turn_stale(self, why: str, sink: FeedSink) -> None:
+        if self._state == "up":
+            self._state = "stale"
+            sink.stale(why)
 
     def _handle_error(self, error: dbn.ErrorMsg) -> None:
         if error.code == dbn.ErrorCode.SYMBOL_RESOLUTION_FAILED:  # the other roots carry on
@@ -101,15 +152,26 @@ class DatabentoFeed:
 
     def _judge_lag(self, sent: int, sink: FeedSink) -> None:
         self._status_from = sent - SECOND  # an overlap, since OPRA's channels are not in one strict order
-        lag = time.time_ns() - sent
+        now = time.time_ns()
+        lag = now - sent
+        self._lagging_since = (self._lagging_since or now) if lag > self._max_lag else 0
+        patience = _SHED_A_LONG_ONE_AFTER if lag > SHED_AFTER else SHED_AFTER
+        if self._lagging_since and now - self._lagging_since > patience:
+            raise SessionEnded(f"{lag // SECOND} s behind, so the backlog is dropped")
         if abs(lag) > self._max_lag:
             if self._state != "stale":
                 self._state = "stale"
                 side = "behind" if lag > 0 else "ahead of"
                 sink.stale(f"Databento's data is {abs(lag) // MILLISECOND} ms {side} this machine's clock")
-        elif self._state != "up":
+        elif self._state != "up" and not self._doubted:
             self._state = "up"
             sink.up()
 
     def _without_key(self, text: str) -> str:
         return " ".join(text.replace(self._key, "***").replace(self._key[-_KEY_SUFFIX:], "***").split())[:300]
+
+
+def _apply(updates: Iterable[Update], sink: FeedSink) -> None:
+    for update in updates:
+        update.time = 0  # only a recording sets it
+        sink.apply((update,))

@@ -76,9 +76,18 @@ def _name_instruments(translator: Translator, metadata: dbn.Metadata, day: date)
 
 
 def read_dbn(path: Path, progress: Progress | None) -> Generator[Update, None, None]:
+    latest = 0
+    for number, update in _updates(path, progress):
+        if latest - update.time > MAX_STEP_BACK:
+            raise UserError(f"{path}, record {number}: its time {BACKWARDS}")
+        update.time = latest = max(latest, update.time)
+        yield update
+
+
+def _updates(path: Path, progress: Progress | None) -> Iterator[tuple[int, Update]]:
     translator = Translator()
     metadata = None
-    named_day = latest = 0
+    named_day = number = 0
     for number, record in enumerate(_records(path, progress)):
         if isinstance(record, dbn.Metadata):
             metadata = record if record.mappings else None
@@ -87,7 +96,7 @@ def read_dbn(path: Path, progress: Progress | None) -> Generator[Update, None, N
             named_day = day
             _name_instruments(translator, metadata, date(1970, 1, 1) + timedelta(days=day))
         try:
-            update = translator.translate(record)
+            updates = translator.translate(record)
         except UnknownInstrument as error:
             raise UserError(
                 f"{path}, record {number}: {error}; request OPRA.PILLAR data by raw or parent symbol, "
@@ -95,8 +104,5 @@ def read_dbn(path: Path, progress: Progress | None) -> Generator[Update, None, N
             ) from None
         except ValueError as error:
             raise UserError(f"{path}, record {number}: {error}; download the file again") from None
-        if update is not None:
-            if latest - update.time > MAX_STEP_BACK:
-                raise UserError(f"{path}, record {number}: its time {BACKWARDS}")
-            update.time = latest = max(latest, update.time)
-            yield update
+        yield from ((number, update) for update in updates)
+    yield from ((number, update) for update in translator.held.release())

@@ -1,14 +1,17 @@
 """Databento's OPRA records as updates, for files and the live feed alike."""
 
+from collections.abc import Iterator
 from typing import Final
 
 import databento_dbn as dbn
 
-from gateway.domain.clock import SECOND
-from gateway.domain.price import DOLLAR
+from gateway.domain.clock import MILLISECOND, SECOND
+from gateway.domain.price import DOLLAR, parse_noisy_price
 from gateway.domain.series import parse_osi
-from gateway.domain.update import Update
+from gateway.domain.update import Update, void
+from gateway.feeds.held_trades import HeldTrades
 
+QUOTE_FOLLOWS_WITHIN: Final = 100 * MILLISECOND  # of the trade that changed it
 _PRICE_UNIT: Final = dbn.FIXED_PRICE_SCALE // DOLLAR
 _CONSOLIDATOR: Final = 30  # the publisher id of OPRA itself; every other id is one exchange
 _HALTED: Final[dict[object, bool]] = {
@@ -18,24 +21,44 @@ _HALTED: Final[dict[object, bool]] = {
     dbn.StatusAction.TRADING: False,
 }
 _MINUTE_SAMPLES: Final[tuple[object, ...]] = (dbn.RType.CBBO_1M, dbn.RType.BBO_1M)
-_MARKET_RECORDS: Final = (dbn.CMBP1Msg, dbn.MBP1Msg, dbn.CBBOMsg, dbn.BBOMsg, dbn.TradeMsg, dbn.StatusMsg)
+QuoteOrTrade = dbn.CMBP1Msg | dbn.MBP1Msg | dbn.CBBOMsg | dbn.BBOMsg | dbn.TradeMsg
+_MarketRecord = QuoteOrTrade | dbn.StatusMsg
 
 
 class UnknownInstrument(ValueError):
     """No OSI symbol is known for a record's instrument id."""
 
 
+class BadPrice(ValueError):
+    pass
+
+
 def _price(nanodollars: int) -> int:
     if nanodollars == dbn.UNDEF_PRICE:
         return 0
     price, rest = divmod(nanodollars, _PRICE_UNIT)
-    if rest or price < 0:
-        raise ValueError(f"the price of {nanodollars} billionths of a dollar is negative or finer than 0.0001")
+    try:
+        price = parse_noisy_price(b"%d.%09d" % divmod(nanodollars, dbn.FIXED_PRICE_SCALE)) if rest else price
+    except ValueError:
+        price = -1
+    if price < 0:
+        raise BadPrice(f"the price of {nanodollars} billionths of a dollar is negative or finer than 0.0001")
     return price
+
+
+def may_have_gap(record: object) -> bool:
+    return bool(getattr(record, "flags", 0) & dbn.F_MAYBE_BAD_BOOK)
+
+
+def _voided(name: bytes, why: str, time: int) -> Update:
+    update = void(name, why)
+    update.time = time
+    return update
 
 
 class Translator:
     def __init__(self) -> None:
+        self.held = HeldTrades(QUOTE_FOLLOWS_WITHIN)
         self._symbols: dict[int, bytes] = {}
         self._sampled_trade_times: dict[int, int] = {}
 
@@ -48,9 +71,20 @@ class Translator:
     def forget_names(self) -> None:
         self._symbols.clear()
 
-    def translate(self, record: object) -> Update | None:
-        """None for a record that says nothing of the national market. Raises ValueError."""
-        if not isinstance(record, _MARKET_RECORDS):
+    def symbol_of(self, record: object) -> bytes:
+        return self._symbols.get(getattr(record, "instrument_id", 0), b"")
+
+    def translate(self, record: object) -> Iterator[Update]:
+        """What may now be applied: a trade is `held` for a moment. Raises ValueError."""
+        update = self._read(record)
+        if update is None:
+            return iter(())
+        is_sample = isinstance(record, (dbn.CBBOMsg, dbn.BBOMsg))
+        return self.held.add(update, is_trade=bool(update.last) and update.elects and not is_sample)
+
+    def _read(self, record: object) -> Update | None:
+        """None for a record that says nothing of the national market."""
+        if not isinstance(record, _MarketRecord):
             if isinstance(record, dbn.SymbolMappingMsg):
                 self.name(record.instrument_id, record.stype_out_symbol)
             elif isinstance(record, dbn.InstrumentDefMsg):
@@ -65,10 +99,15 @@ class Translator:
         if isinstance(record, dbn.StatusMsg):
             update.halted = _HALTED.get(record.action)
             return None if update.halted is None else update
+        if may_have_gap(record):  # OPRA divides its channels by root
+            return _voided(symbol[:6].rstrip(), "Databento may have missed some of this channel", record.ts_recv)
+        if getattr(record, "action", None) == dbn.Action.CLEAR and not isinstance(record, dbn.TradeMsg):
+            return _voided(symbol, "Databento has cleared its book", record.ts_recv)
         if isinstance(record, (dbn.CBBOMsg, dbn.BBOMsg)):
             self._add_sampled_trade(update, record)
         elif record.action == dbn.Action.TRADE:
             update.last, update.last_size = _price(record.price), record.size
+            update.elects = not record.flags & dbn.F_SNAPSHOT
         if isinstance(record, dbn.TradeMsg) or not (
             isinstance(record, (dbn.CMBP1Msg, dbn.CBBOMsg)) or record.publisher_id == _CONSOLIDATOR
         ):

@@ -1,5 +1,6 @@
 """Quote files in CSV, in our own columns or a vendor's."""
 
+import re
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from operator import itemgetter
@@ -9,6 +10,7 @@ from typing import Final, TypeVar
 from gateway.domain.price import DOLLAR
 from gateway.domain.series import ROOT
 from gateway.domain.update import Update
+from gateway.feeds.held_trades import HeldTrades
 from gateway.feeds.time_order import BACKWARDS, MAX_STEP_BACK
 from gateway.tabular import SERIES_COLUMNS, Progress, Row, Table, read_table, series_reader
 from gateway.tabular.times import DateOrder
@@ -29,12 +31,19 @@ COLUMNS: Final[dict[str, tuple[str, ...]]] = {
     "last": ("last_price", "last_px", "trade_price", "price"),
     "last_size": ("last_sz", "last_qty", "trade_size", "size", "quantity"),
     "status": (),
+    "condition": ("trade_condition", "sale_condition", "conditions"),
 }
 MAX_PRICE: Final = 1_000_000 * DOLLAR
 _HALTED: Final = {
     **dict.fromkeys(("halt", "halted"), True),
     **dict.fromkeys(("resume", "resumed", "trading", "open"), False),
 }
+# In words, and by OPRA's names. Late, out-of-sequence and multi-leg prints are no last sales.
+_CANCELS: Final = frozenset({"cancel", "cancelled", "canceled", "bust", "canc", "cncl", "cnco", "cnol"})
+_NO_LAST_SALE: Final = re.compile(
+    r"late|out of seq(uence)?|average price|spread|multi.?leg|oseq|open|opnl|sprd|stdl|cmbo|bwrt"
+    r"|[mt](let|lat|lct|lft|esl|asl|fsl)|cbmo|mcth|exht"
+)
 _MEMO_SIZE: Final = 1 << 16
 _MEMO_KEY_LENGTH: Final = 200
 
@@ -91,6 +100,14 @@ def _class_halt(row: Row) -> bytes | None:
     return root.encode()
 
 
+def _judge_trade(update: Update, condition: str) -> None:
+    words = [word.strip() for word in re.split(r"[,;|+]", condition.lower().replace("_", " "))]
+    if not _CANCELS.isdisjoint(words):
+        update.cancelled = update.last
+    if update.cancelled or any(map(_NO_LAST_SALE.fullmatch, words)):
+        update.last = update.last_size = 0
+
+
 def read_csv(
     path: Path,
     columns: Mapping[str, str] | None,
@@ -113,7 +130,8 @@ def read_csv(
     symbol_of = _remembered(table, tuple(SERIES_COLUMNS), lambda row: series_of(row).symbol)
     time_of = _remembered(table, ("time", "date"), lambda row: row.time("time", day="date"))
     bid_of, ask_of, last_of = (_price_and_size(table, name) for name in ("bid", "ask", "last"))
-    has_status = "status" in table
+    has_status, has_condition = "status" in table, "condition" in table
+    held = HeldTrades(wait=0)
     latest = 0
     with closing(iter(table)) as rows:
         for row in rows:
@@ -125,6 +143,18 @@ def read_csv(
             (bid, bid_size), (ask, ask_size), (last, last_size) = bid_of(row), ask_of(row), last_of(row)
             halted = row.choice("status", _HALTED) if has_status and row.has("status") else None
             if halted is not None and not any(map(row.has, ("bid", "ask", "last"))):
-                yield Update(_class_halt(row) or symbol_of(row), halted=halted, time=latest)
+                update = Update(_class_halt(row) or symbol_of(row), halted=halted, time=latest)
             else:
-                yield Update(symbol_of(row), bid, bid_size, ask, ask_size, last or 0, last_size, True, halted, latest)
+                if last and not (bid or ask or row.has("bid") or row.has("ask")):
+                    bid = ask = None  # a trade alone says nothing of the quote
+                update = Update(
+                    symbol_of(row), bid, bid_size, ask, ask_size, last or 0, last_size, True, halted, latest
+                )
+            if last and has_condition and row.has("condition"):
+                _judge_trade(update, row.text("condition"))
+            is_trade = update.last > 0 and bid is None and halted is None and "bid" in table
+            if is_trade or held:
+                yield from held.add(update, is_trade)
+            else:
+                yield update
+    yield from held.release()

@@ -11,6 +11,7 @@ from gateway.feeds.adapter import FeedAdapter
 from gateway.feeds.extra import need_databento
 from gateway.feeds.file_feed import FileFeed
 from gateway.feeds.recording import read_updates
+from gateway.market.calendar import TradingCalendar
 from gateway.tabular.times import DateOrder
 
 ENTRY_POINT_GROUP: Final = "gateway.feeds"
@@ -29,6 +30,7 @@ def load_adapter(
     date_order: DateOrder | None = None,
     api_key_env: str = "DATABENTO_API_KEY",
     options: Mapping[str, object] | None = None,
+    calendar: TradingCalendar | None = None,
 ) -> FeedAdapter:
     """Build any adapter but the FIX one, from the `[feed]` settings. Nothing is read or dialled until it runs."""
     if kind == "file":
@@ -39,7 +41,7 @@ def load_adapter(
         need_databento('feed.kind = "databento"')
         from gateway.feeds.databento_feed import DatabentoFeed
 
-        return DatabentoFeed(api_key_env, symbols, max_lag_ms, connect)
+        return DatabentoFeed(api_key_env, symbols, max_lag_ms, connect, calendar or TradingCalendar())
     return _third_party(kind, dict(options or {}))
 
 

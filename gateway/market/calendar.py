@@ -3,11 +3,9 @@
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Final
-from zoneinfo import ZoneInfo
 
-from gateway.domain.clock import NEVER, SECOND
+from gateway.domain.clock import NEVER, NEW_YORK, SECOND
 
-NEW_YORK: Final = ZoneInfo("America/New_York")
 _OPEN: Final = time(9, 30)
 _USUAL_CLOSE: Final = time(16, 0)
 _EARLY_CLOSE: Final = time(13, 0)

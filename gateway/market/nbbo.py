@@ -7,9 +7,13 @@ from typing import Final
 
 from msgspec import Struct
 
-from gateway.domain.update import UNREADABLE, Update
+from gateway.domain.note import printable
+from gateway.domain.series import ROOT, parse_osi
+from gateway.domain.slots import plain_assignment
+from gateway.domain.update import EVERYTHING, UNREADABLE, Update, void
 
 _NEVER_QUOTED: Final = 0
+_OSI_BYTES: Final = 21
 
 
 class SeriesState(Enum):
@@ -18,6 +22,7 @@ class SeriesState(Enum):
     HALTED = "halted"
 
 
+@plain_assignment
 class Nbbo(Struct, gc=False):
     bid: int | None = None
     ask: int | None = None
@@ -26,6 +31,8 @@ class Nbbo(Struct, gc=False):
     ask_size: int = 0
     epoch: int = _NEVER_QUOTED  # its complement while only one side is known
     opening: int = 0  # the market's count of openings when it was last quoted
+    quoted_at: int = 0
+    last_before: int | None = None  # it counts again if `last` is taken back
 
     @property
     def is_crossed(self) -> bool:
@@ -43,6 +50,9 @@ class Market:
         self.updates = 0
         self.dropped = 0  # updates for series beyond `max_series`
         self.epoch = 1  # a quote counts only if it came in this one
+        self.now = 0  # market time
+        self.max_ages: dict[bytes, int] = {}  # by root; EVERYTHING for any other
+        self.voids: list[Update] = []  # for the caller of `apply` to take and tell of
         self._knows_every_series = knows_every_series
         self._day_began = 0
         self._has_opened = False
@@ -50,6 +60,8 @@ class Market:
         self._openings = 0
         self._opened = 0
         self._resumed: dict[bytes, int] = {}
+        self._voided: dict[bytes, int] = {}  # numbered likewise, by root or EVERYTHING
+        self._excepted: dict[bytes, set[bytes]] = {}  # by halted root: its series that the feed has since called open
 
     def quote(self, symbol: bytes) -> Nbbo | None:
         """The NBBO of a series that is open, if the feed has quoted it since it opened and since the feed connected."""
@@ -60,7 +72,18 @@ class Market:
             return nbbo or Nbbo()
         if nbbo is None or nbbo.epoch != self.epoch or not self._has_opened:
             return None
+        if self.max_ages and self.is_too_old(symbol):
+            return None
         return nbbo if nbbo.opening == self._openings or not self._has_reopened(symbol, nbbo) else None
+
+    def is_too_old(self, symbol: bytes) -> bool:
+        nbbo, most = self.series.get(symbol), self.max_ages.get(_root_of(symbol)) or self.max_ages.get(EVERYTHING)
+        return bool(most and nbbo and nbbo.quoted_at and self.now - nbbo.quoted_at > most)
+
+    def is_void(self, symbol: bytes) -> bool:
+        """The feed has said something that may concern the series, and that could not be read."""
+        nbbo = self.series.get(symbol)
+        return nbbo is not None and (nbbo.opening < self._voided_at(symbol) or nbbo.epoch == ~self.epoch)
 
     def state_of(self, symbol: bytes) -> SeriesState:
         if self.is_halted(symbol):
@@ -68,10 +91,12 @@ class Market:
         return SeriesState.NOT_YET_OPEN if self.quote(symbol) is None else SeriesState.OPEN
 
     def is_halted(self, symbol: bytes) -> bool:
-        return symbol in self.halted or _root_of(symbol) in self.halted
+        root = _root_of(symbol)
+        return symbol in self.halted or (root in self.halted and symbol not in self._excepted.get(root, ()))
 
     def forget_quotes(self) -> None:
         self.epoch += not self._knows_every_series
+        self._voided = {}
 
     def set_clock(self, day_began: int, has_opened: bool) -> None:
         if has_opened and not self._has_opened:
@@ -80,50 +105,85 @@ class Market:
 
     def start_day(self, day: date) -> None:
         """Forget trades, halts and expired series."""
-        self._resumed = {}
-        for name in list(self.halted):
+        self._resumed, self._excepted = {}, {}
+        for name in sorted(self.halted, key=len):  # classes first
             self.set_halt(name, False)
         today = f"{day:%y%m%d}".encode()
         for symbol in [symbol for symbol in self.series if symbol[6:12] < today]:
             del self.series[symbol]
         self.symbols[:] = self.series  # in place: the garbage collector has set this list aside
         for nbbo in self.series.values():
-            nbbo.last = None
+            nbbo.last = nbbo.last_before = None
 
     def apply(self, updates: Sequence[Update]) -> dict[bytes, bool] | None:
         """Returns the halts that began or ended, if any did."""
-        series, epoch, opening = self.series, self.epoch, self._openings
+        series, epoch, opening, now = self.series, self.epoch, self._openings, self.now
         self.updates += len(updates)
         halts: dict[bytes, bool] | None = None
         for update in updates:
-            bid, ask = update.bid, update.ask
-            if update.halted is not None:
-                if self.set_halt(update.symbol, update.halted):
-                    halts, opening = halts or {}, self._openings
-                    halts[update.symbol] = update.halted
-                if bid is None and ask is None and not update.last:
-                    continue
-            nbbo = series.get(update.symbol)
+            bid, ask, nbbo = update.bid, update.ask, series.get(update.symbol)
             if nbbo is None:
-                if len(series) >= self.max_series:
-                    self.dropped += 1
-                    continue
-                nbbo = series[update.symbol] = Nbbo()
-                self.symbols.append(update.symbol)
-            if update.last and self.is_last_sale(update):
-                nbbo.last = update.last
-            if nbbo.opening != opening and (bid is not None or ask is not None):
-                self._drop_old_sides(update.symbol, nbbo)
-            if nbbo.epoch != epoch or bid == UNREADABLE:
-                self._begin_quote(nbbo, update)
+                nbbo, opening = self._admit(update), self._openings
+            if update.halted is not None and self.set_halt(update.symbol, update.halted):
+                halts, opening = halts or {}, self._openings
+                halts[update.symbol] = update.halted
+            if nbbo is None:
                 continue
-            if update.removed and update.removed != (nbbo.ask if bid is None else nbbo.bid):
+            if update.last or update.cancelled:
+                self._trade(nbbo, update)
+            if bid is None and ask is None:
+                nbbo.bid_size, nbbo.ask_size = update.bid_size or nbbo.bid_size, update.ask_size or nbbo.ask_size
+                nbbo.quoted_at = now if update.bid_size or update.ask_size else nbbo.quoted_at
+                continue
+            nbbo.quoted_at = now
+            if nbbo.opening != opening:
+                self._drop_old_sides(update.symbol, nbbo)
+            if update.removed and (nbbo.ask if bid is None else nbbo.bid) not in (update.removed, UNREADABLE, None):
+                continue
+            if nbbo.epoch != epoch or (bid or 0) < 0 or (ask or 0) < 0:
+                self._begin_quote(nbbo, update)
                 continue
             if bid is not None:
                 nbbo.bid, nbbo.bid_size = bid or None, update.bid_size
             if ask is not None:
                 nbbo.ask, nbbo.ask_size = ask or None, update.ask_size
         return halts
+
+    def _admit(self, update: Update) -> Nbbo | None:
+        """For a symbol that is not in the cache. None if the update is not one series' quote or trade."""
+        name = update.symbol
+        if name in (b"", EVERYTHING) or ROOT.fullmatch(name.decode("latin-1")):
+            if update.bid == UNREADABLE:
+                self._void_all_of(update)
+            return None
+        if len(name) != _OSI_BYTES:
+            try:
+                update.symbol = parse_osi(name).symbol
+            except ValueError:
+                self.voids.append(void(b"", f"{printable(name, 40)} is no OSI symbol"))
+                return None
+        nbbo = self.series.get(update.symbol)
+        if nbbo is None and (update.bid is not None or update.ask is not None or update.last):
+            if len(self.series) >= self.max_series:
+                self.dropped += 1
+                return None
+            nbbo = self.series[update.symbol] = Nbbo()
+            self.symbols.append(update.symbol)
+        return nbbo
+
+    def _void_all_of(self, update: Update) -> None:
+        self.voids.append(update)
+        if update.symbol and not self._knows_every_series:
+            name = update.symbol if len(self._voided) < self.max_series else EVERYTHING
+            self._voided[name] = self._openings = self._openings + 1
+
+    def _trade(self, nbbo: Nbbo, update: Update) -> None:
+        if update.cancelled in (nbbo.last, UNREADABLE):
+            nbbo.last, nbbo.last_before = nbbo.last_before, None
+        elif update.cancelled == nbbo.last_before:
+            nbbo.last_before = None
+        if update.last > 0 and self.is_last_sale(update) and (update.elects or update.last != nbbo.last):
+            nbbo.last, nbbo.last_before = update.last, nbbo.last
 
     def is_last_sale(self, update: Update) -> bool:
         """Whether an update's trade was made today, while its series was open."""
@@ -135,35 +195,50 @@ class Market:
 
     def set_halt(self, name: bytes, halted: bool) -> bool:
         """False if nothing changed."""
-        if halted == (name in self.halted) or (halted and len(self.halted) >= self.max_series):
-            return False
+        root = _root_of(name)
         if halted:
-            self.halted.add(name)
-        else:
-            self.halted.remove(name)
-            self._resumed[name] = self._openings = self._openings + 1
-            if len(self._resumed) > self.max_series:  # then every series needs a new quote
-                self._opened, self._resumed = self._openings, {}
+            was_open = not self.is_halted(name) or bool(self._excepted.pop(name, None))
+            is_new = name not in self.halted and len(self.halted) < self.max_series
+            self._excepted.get(root, set()).discard(name)
+            self.halted.update([name] * is_new)
+            return is_new or (was_open and name in self.halted)
+        if not self.is_halted(name):
+            return False
+        self.halted.discard(name)
+        self._excepted.pop(name, None)
+        if root in self.halted and len(excepted := self._excepted.setdefault(root, set())) < self.max_series:
+            excepted.add(name)
+        self._resumed[name] = self._openings = self._openings + 1
+        if len(self._resumed) > self.max_series:  # then every series needs a new quote
+            self._opened, self._resumed = self._openings, {}
         return True
 
     def _has_reopened(self, symbol: bytes, nbbo: Nbbo) -> bool:
-        """Since the feed last quoted it."""
-        return nbbo.opening < max(self._opened, self._resumed.get(symbol, 0), self._resumed.get(_root_of(symbol), 0))
+        """Since the feed last quoted it. A void of its class counts as well."""
+        resumed = max(self._resumed.get(symbol, 0), self._resumed.get(_root_of(symbol), 0))
+        return nbbo.opening < max(self._opened, resumed, self._voided_at(symbol))
+
+    def _voided_at(self, symbol: bytes) -> int:
+        return max(self._voided.get(_root_of(symbol), 0), self._voided.get(EVERYTHING, 0)) if self._voided else 0
 
     def _drop_old_sides(self, symbol: bytes, nbbo: Nbbo) -> None:
         """A price from before the open or from inside a halt must be stated again. An empty side need not be."""
         is_current = nbbo.epoch in (self.epoch, ~self.epoch)
-        if is_current and not self._knows_every_series and self._has_reopened(symbol, nbbo):
+        if nbbo.opening < self._voided_at(symbol):
+            nbbo.bid, nbbo.ask, nbbo.epoch = UNREADABLE, UNREADABLE, ~self.epoch
+        elif is_current and not self._knows_every_series and self._has_reopened(symbol, nbbo):
             nbbo.bid, nbbo.ask = (None if price is None else UNREADABLE for price in (nbbo.bid, nbbo.ask))
             nbbo.epoch = ~self.epoch
         nbbo.opening = self._openings
 
     def _begin_quote(self, nbbo: Nbbo, update: Update) -> None:
         """A side that a new series does not mention is empty. Once its quote is void, both sides must be restated."""
-        if update.bid is None and update.ask is None:
-            return  # a trade alone says nothing of the quote
-        if update.bid == UNREADABLE or nbbo.epoch not in (_NEVER_QUOTED, ~self.epoch):
+        is_unreadable = min(update.bid or 0, update.ask or 0) < 0
+        if is_unreadable or nbbo.epoch not in (_NEVER_QUOTED, ~self.epoch):
             nbbo.bid, nbbo.ask, nbbo.epoch = UNREADABLE, UNREADABLE, ~self.epoch
+        if is_unreadable:
+            self.voids.append(update)
+            return
         if update.bid is not None:
             nbbo.bid, nbbo.bid_size = update.bid or None, update.bid_size
         if update.ask is not None:

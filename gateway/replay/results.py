@@ -5,12 +5,11 @@ from datetime import datetime
 
 from msgspec import Struct
 
-from gateway.domain.clock import MILLISECOND, SECOND
+from gateway.domain.clock import MILLISECOND, NEW_YORK, SECOND
 from gateway.domain.note import printable
 from gateway.domain.price import format_average, format_nbbo, format_price
 from gateway.domain.series import parse_osi
 from gateway.fix.codec import msgtypes
-from gateway.market.calendar import NEW_YORK
 from gateway.replay.story import Story
 from gateway.replay.tally import Tally
 

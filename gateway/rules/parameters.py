@@ -80,6 +80,11 @@ class ClassRules(Struct, frozen=True):
         Literal["allow", "cancel-newest", "cancel-oldest", "cancel-both"],
         "What the built-in venue does when a firm would trade with itself",
     ] = "allow"
+    max_quote_age_s: Annotated[int | None, "Replaces `feed.max_quote_age_s`", (1, 86_400)] = None
+    settlement: Annotated[
+        Literal["am", "pm", "physical"] | None,
+        "An `am` series stops the day before it expires, and a `pm` one at 16:00 that day. Index roots are known",
+    ] = None
 
 
 class ClassTable(Struct, frozen=True):

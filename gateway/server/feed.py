@@ -8,6 +8,7 @@ from gateway.core.gateway import Gateway, subscribed_roots
 from gateway.domain.update import Update
 from gateway.feeds.adapter import FeedAdapter
 from gateway.feeds.registry import load_adapter
+from gateway.market.calendar import TradingCalendar
 from gateway.server.driver import Driver
 
 
@@ -28,6 +29,7 @@ def adapter_for(config: Config) -> FeedAdapter | None:
         date_order=feed.date_order,
         api_key_env=feed.api_key_env,
         options=feed.options,
+        calendar=TradingCalendar(config.gateway.always_open, config.gateway.closed_days),
     )
 
 

@@ -44,6 +44,9 @@ class Terms(_Stored):
     bulk: bool = False
     quote_set: bytes = b""
     quote_size: int = 0
+    forwarded: bytes = b""
+    sent_as: bytes = b""
+    side_form: bytes = b""
 
 
 class Notice(_Stored):
@@ -257,6 +260,8 @@ class VenueOrder(_Stored):
     capacity: str
     firm: str
     preferred_firm: str
+    min_qty: int = 0
+    all_or_none: bool = False
 
 
 class Resting(_Stored):

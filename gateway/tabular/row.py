@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Final, TypeVar
 
 from gateway.domain.errors import UserError
-from gateway.domain.price import parse_price, parse_quantity
+from gateway.domain.price import parse_noisy_price, parse_quantity
 from gateway.tabular.numbers import plain_number
 from gateway.tabular.times import DateOrder, parse_date, parse_time
 
@@ -19,7 +19,6 @@ _YES_NO: Final = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x", "on"), True),
     **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "off"), False),
 }
-_FLOAT_NOISE: Final = re.compile(r"(\d*\.\d{4})(?:0{7,}|(9{7,}))\d{0,4}")
 
 
 def clean(cell: str) -> str:
@@ -41,11 +40,8 @@ class Layout:
 
     def price(self, text: str) -> int:
         digits = plain_number(text, self.decimal_mark)
-        # A program that kept 1.15 in binary floating point may print 1.1499999999999999.
-        if noisy := _FLOAT_NOISE.fullmatch(digits):
-            return parse_price(noisy[1]) + bool(noisy[2])
         try:
-            return parse_price(digits)
+            return parse_noisy_price(digits)
         except ValueError as error:
             raise ValueError(f"{error}; write a price like 1.25") from None
 

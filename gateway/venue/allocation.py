@@ -39,6 +39,15 @@ class Plan:
                 break
             preferred_firm = ""  # the entitlement is for a quote at the best price only
 
+    def add_contingent(self, incoming: VenueOrder, orders: Iterable[Resting]) -> None:
+        """What the shown orders have left goes to hidden ones whose least it meets."""
+        for order in orders if not self.self_trade else ():
+            terms, qty = order.terms, min(self.left, order.leaves)
+            is_reached = terms.price <= incoming.price if incoming.buy else terms.price >= incoming.price
+            if terms.buy != incoming.buy and is_reached and qty >= max(order.least, 1) and terms.firm != self._own_firm:
+                self.steps.append((order, qty))
+                self.left -= qty
+
     def _in_time_order(self, orders: Iterable[Resting]) -> None:
         for order in orders:
             if order.terms.firm == self._own_firm:

@@ -108,12 +108,13 @@ class Side:
 
 
 class Book:
-    __slots__ = ("asks", "bids", "open_orders", "outside")
+    __slots__ = ("asks", "bids", "contingent", "open_orders", "outside")
 
     def __init__(self) -> None:
         self.bids = Side(buy=True)
         self.asks = Side(buy=False)
         self.open_orders = 0  # not counting the outside market
+        self.contingent: dict[int, Resting] = {}  # all-or-none and minimum-quantity orders, on neither side
         self.outside: list[Resting] = []
 
     def side(self, buy: bool) -> Side:

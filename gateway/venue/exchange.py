@@ -14,6 +14,7 @@ from gateway.venue.resting import Resting
 from gateway.venue.validation import checked_rules
 
 MAX_OPEN_ORDERS: Final = 5_000_000
+MAX_CONTINGENT: Final = 200  # in one series, since each change to its book looks at them all
 
 _OUTSIDE: Final = -1  # the id of either side of the mirrored quote
 _SELF_TRADE: Final = b"self-trade prevention"
@@ -49,6 +50,7 @@ class Exchange:
             rules = checked_rules(order, self._rules_for)
             if len(self._open) >= MAX_OPEN_ORDERS:
                 raise ValueError(f"the venue holds its limit of {MAX_OPEN_ORDERS} open orders")
+            self._check_room(order)
         except ValueError as error:
             return [self._reject(incoming, str(error).encode())]
         if duplicate:
@@ -56,6 +58,7 @@ class Exchange:
         incoming.leaves = order.qty
         reports = [self._report(incoming, Event.ACCEPTED)]
         self._enter(incoming, rules, reports)
+        self._wake_contingent(order.symbol, reports)
         return reports
 
     def replace(self, orig_cl_ord_id: bytes, order: VenueOrder, *, owner: str = "") -> Answers:
@@ -69,13 +72,15 @@ class Exchange:
             return [_refuse(held, order.cl_ord_id, b"a replace cannot change the series or the side")]
         try:
             rules = checked_rules(order, self._rules_for)
+            if not held.least:
+                self._check_room(order)
         except ValueError as error:
             return [_refuse(held, order.cl_ord_id, str(error).encode())]
         if order.qty <= held.cum_qty:
             return [_refuse(held, order.cl_ord_id, b"the quantity must exceed the %d already traded" % held.cum_qty)]
 
         book = self._touch(order.symbol)
-        if _keeps_priority(old, order):
+        if _keeps_priority(old, order) and not held.least:
             book.side(old.buy).reduce(held, old.qty - order.qty)
             held.terms = order
             self._open[owner, order.cl_ord_id] = self._open.pop((owner, orig_cl_ord_id))
@@ -86,6 +91,7 @@ class Exchange:
         held.priority = self._take_id()
         reports = [self._report(held, Event.REPLACED)]
         self._enter(held, rules, reports)
+        self._wake_contingent(order.symbol, reports)
         return [*reports]
 
     def cancel(self, orig_cl_ord_id: bytes, cl_ord_id: bytes, *, owner: str = "") -> Answers:
@@ -124,6 +130,7 @@ class Exchange:
             if quote.leaves:
                 book.side(quote.terms.buy).add(quote)
         self._drop_if_empty(symbol, book)
+        self._wake_contingent(symbol, reports)
         return reports
 
     def has_orders(self, symbol: bytes) -> bool:
@@ -171,12 +178,11 @@ class Exchange:
     def _enter(self, incoming: Resting, rules: ClassRules, reports: Reports) -> None:
         terms = incoming.terms
         book = self._touch(terms.symbol)
-        opposite = book.side(not terms.buy)
         self_trade = False
-        if opposite.is_reached_by(terms.price):
-            plan = Plan(terms, incoming.leaves, opposite, rules)
+        if book.contingent or book.side(not terms.buy).is_reached_by(terms.price):
+            plan = _plan(book, incoming, rules)
             self_trade = plan.self_trade
-            if terms.tif != FOK or not plan.left:
+            if incoming.leaves - plan.left >= (incoming.leaves if terms.tif == FOK else incoming.least):
                 self._carry_out(book, incoming, plan, reports)
         if incoming.leaves:
             if self_trade or terms.tif in IMMEDIATE:
@@ -186,6 +192,27 @@ class Exchange:
             else:
                 self._rest(book, incoming, rules)
         self._drop_if_empty(terms.symbol, book)
+
+    def _check_room(self, order: VenueOrder) -> None:
+        book, may_wait = (
+            self._books.get(order.symbol),
+            (order.min_qty or order.all_or_none) and order.tif not in IMMEDIATE,
+        )
+        if may_wait and book is not None and len(book.contingent) >= MAX_CONTINGENT:
+            raise ValueError(f"the series holds its limit of {MAX_CONTINGENT} all-or-none and minimum-quantity orders")
+
+    def _wake_contingent(self, symbol: bytes, reports: Reports) -> None:
+        """Each trades as soon as the book can give it its least, and is shown once it has no least."""
+        while (book := self._books.get(symbol)) is not None and book.contingent:
+            rules = self._rules_of(symbol)
+            ready = (each for each in _in_priority(book) if each.leaves - _plan(book, each, rules).left >= each.least)
+            order = next(ready, None)
+            if order is None:
+                return
+            leaves = order.leaves
+            self._reduce(book, order, leaves)
+            order.leaves, order.priority = leaves, self._take_id()
+            self._enter(order, rules, reports)
 
     def _carry_out(self, book: Book, incoming: Resting, plan: Plan, reports: Reports) -> None:
         symbol = incoming.terms.symbol
@@ -217,13 +244,20 @@ class Exchange:
         return [(held, report)]
 
     def _rest(self, book: Book, order: Resting, rules: ClassRules) -> None:
-        book.side(order.terms.buy).add(order, rules.allocation == "pro-rata")
+        if order.least:
+            book.contingent[order.id] = order
+        else:
+            book.side(order.terms.buy).add(order, rules.allocation == "pro-rata")
         book.open_orders += 1
         self._open[order.owner, order.terms.cl_ord_id] = order
 
     def _reduce(self, book: Book, order: Resting, qty: int) -> None:
-        book.side(order.terms.buy).reduce(order, qty)
+        if order.id in book.contingent:
+            order.leaves -= qty
+        else:
+            book.side(order.terms.buy).reduce(order, qty)
         if not order.leaves and order.id != _OUTSIDE:
+            book.contingent.pop(order.id, None)
             book.open_orders -= 1
             del self._open[order.owner, order.terms.cl_ord_id]
 
@@ -264,9 +298,24 @@ class Exchange:
         return order, report
 
 
+def _in_priority(book: Book) -> list[Resting]:
+    return sorted(
+        book.contingent.values(), key=lambda each: (each.terms.price * (-1 if each.terms.buy else 1), each.priority)
+    )
+
+
+def _plan(book: Book, incoming: Resting, rules: ClassRules) -> Plan:
+    plan = Plan(incoming.terms, incoming.leaves, book.side(not incoming.terms.buy), rules)
+    if book.contingent:
+        plan.add_contingent(incoming.terms, _in_priority(book))
+    return plan
+
+
 def _keeps_priority(old: VenueOrder, new: VenueOrder) -> bool:
-    same_party = new.capacity == old.capacity and new.firm == old.firm
-    return new.price == old.price and new.qty <= old.qty and same_party and new.tif not in IMMEDIATE
+    is_alike = all(
+        getattr(new, name) == getattr(old, name) for name in ("price", "capacity", "firm", "min_qty", "all_or_none")
+    )
+    return is_alike and new.qty <= old.qty and new.tif not in IMMEDIATE
 
 
 def _about(order: Resting, event: Event, cl_ord_id: bytes, text: bytes) -> VenueReport:

@@ -15,3 +15,9 @@ class Resting(Struct, gc=False):
     priority: int = 0  # lower is earlier
     expire_at: int = 0
     echo: bytes = b""
+
+    @property
+    def least(self) -> int:
+        """The least that it may trade next. While there is one, the order is not shown."""
+        terms = self.terms
+        return self.leaves if terms.all_or_none else 0 if self.cum_qty else min(terms.min_qty, self.leaves)

@@ -41,6 +41,8 @@ class Acceptor(Node):
     def on_message(self, session: Session, message: Message) -> None:
         if message.type == msgtypes.MARKET_DATA_REQUEST:
             self.publisher.request(session, message)
+        elif message.type == msgtypes.SECURITY_STATUS_REQUEST:
+            self.publisher.tell_status(session, message)
         elif message.type in (msgtypes.REJECT, msgtypes.BUSINESS_REJECT):
             seq, text = (printable(message.fields.get(tag, b"")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
             session.note("reject", f"the peer refused message {seq}: {text}", warning=True)

@@ -7,7 +7,7 @@ from gateway.domain.update import Update
 from gateway.store.journal import Journal
 from gateway.store.records import Record
 from gateway.venue_server.acceptor import Acceptor
-from gateway.venue_server.publisher import Publisher
+from gateway.venue_server.publisher import Listing, Publisher
 
 
 class FeedNode(Acceptor):
@@ -17,11 +17,11 @@ class FeedNode(Acceptor):
         sessions: Iterable[SessionSettings],
         journal: Journal,
         now: int,
-        listed: Iterable[bytes] = (),
+        listing: Listing | None = None,
         tops: Iterable[Update] = (),
     ) -> None:
         super().__init__(settings, journal, now)
-        self.publisher = Publisher(self.step, listed, tops)
+        self.publisher = Publisher(self.step, listing or Listing(), tops)
         for session in sessions:
             self._allow_logon(session, journalled=False)
         self._open_journal()

@@ -22,6 +22,7 @@ from gateway.venue_server.acceptor import Acceptor
 from gateway.venue_server.feed_node import FeedNode
 from gateway.venue_server.node import VenueNode
 from gateway.venue_server.plan import FeedPlan, VenuePlan
+from gateway.venue_server.publisher import Listing
 
 _log: Final = logging.getLogger("gateway")
 _LOGOUT_S: Final = 2.5
@@ -75,11 +76,11 @@ def _open_journal(disk: FileDisk, settings: JournalSettings) -> Journal:
 
 @asynccontextmanager
 async def serve_feed(
-    plan: FeedPlan, listed: frozenset[bytes] = frozenset(), tops: Sequence[Update] = ()
+    plan: FeedPlan, listing: Listing | None = None, tops: Sequence[Update] = ()
 ) -> AsyncIterator[tuple[Served, Callable[[Sequence[Update]], None]]]:
     """Yields the feed, and the function that publishes one event on it."""
     with closing(FileDisk(plan.settings.data_dir)) as disk:
-        node = FeedNode(plan.settings, plan.sessions, _open_journal(disk, JournalSettings()), time_ns(), listed, tops)
+        node = FeedNode(plan.settings, plan.sessions, _open_journal(disk, JournalSettings()), time_ns(), listing, tops)
         node.observers.append(NoteLog())
         async with _serving(node, "feed.connect") as served:
             yield served, lambda updates: served.driver.attempt(lambda now: node.publish(updates, now))
@@ -99,7 +100,7 @@ async def run_venue(plan: VenuePlan) -> None:
         node = VenueNode(config, _open_journal(disk, config.journal), time_ns(), [NoteLog()])
         parts = []
         if plan.feed:
-            serving = serve_feed(plan.feed, config.series or frozenset(), list(node.order_entry.exchange.tops()))
+            serving = serve_feed(plan.feed, Listing.of(config), list(node.order_entry.exchange.tops()))
             feed, publish = await stack.enter_async_context(serving)
             parts.append(feed)
 

@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Sequence
 
+from msgspec.structs import replace
+
 from gateway.config.settings import Config, SessionSettings
 from gateway.core.reload import policy_of
+from gateway.domain.clock import NEVER
+from gateway.domain.errors import Refusal
+from gateway.domain.reasons import Reason
 from gateway.domain.update import Update
-from gateway.fix.codec import msgtypes
+from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.session.machine import Session
 from gateway.store.journal import Journal
 from gateway.store.records import Record, VenueChanges
 from gateway.venue_server.acceptor import Acceptor
+from gateway.venue_server.cboe_port import REPLACEABLE, CboePort
 from gateway.venue_server.order_entry import OrderEntry
-from gateway.venue_server.publisher import Publisher
+from gateway.venue_server.publisher import Listing, Publisher
 
 
 class VenueNode(Acceptor):
@@ -25,19 +31,24 @@ class VenueNode(Acceptor):
         self.observers += observers
         self.on_event: Callable[[list[Update]], None] | None = None  # called within the step, before it is journalled
         self.order_entry = order_entry = OrderEntry(self.step, policy_of(config), self.sessions)
+        self._profile = config.venue.backend_profile
+        self._port = CboePort(self.step, config) if config.venue.profile == "cboe" else None
+        if self._port is not None:
+            self.logons.vet = self._port.vet
         self._requests = {
             msgtypes.NEW_ORDER: order_entry.new_order,
             msgtypes.REPLACE: order_entry.replace,
             msgtypes.CANCEL: order_entry.cancel,
-            msgtypes.STATUS_REQUEST: order_entry.status,
         }
+        if self._profile.status_request and self._port is None:
+            self._requests[msgtypes.STATUS_REQUEST] = order_entry.status
         self._rights = {session.comp_id: session for session in config.sessions}
         state = journal.state
         # Ids start from the clock, so that a new data directory repeats no ExecID that a peer has seen.
         self._journalled_id = state.venue_next_id or now // 1000
         order_entry.exchange.restore(state.resting.values(), self._journalled_id)
         order_entry.orders.restore(journal)
-        self.publisher = Publisher(self.step, config.series or ())
+        self.publisher = Publisher(self.step, Listing.of(config))
         for session in config.sessions:
             self._allow_logon(session)
         # A session that has left the config keeps its numbers, and loses its orders.
@@ -50,6 +61,10 @@ class VenueNode(Acceptor):
             for name in self.sessions:
                 self.on_down(self.sessions[name])
 
+    def on_up(self, session: Session) -> None:
+        if self._port is not None and session.next_in <= 2:  # the first Logon of a sequence
+            self.order_entry.restate_carried(session)
+
     def on_down(self, session: Session) -> None:
         super().on_down(session)
         self.order_entry.cancel_on_disconnect(session.name, self._rights[session.name].cancel_on_disconnect)
@@ -58,10 +73,47 @@ class VenueNode(Acceptor):
         if message.type in (msgtypes.NEW_ORDER, msgtypes.REPLACE):
             self._expire_all()  # nothing may trade with an order whose time has run out
         self._settle()  # each request is an event of its own
-        if handle := self._requests.get(message.type):
-            handle(session, message.fields, self._rights[session.name].firm)
-        else:
+        handle = self._requests.get(message.type)
+        if problem := self._port and session.header_problem(message):
+            session.reject(message, problem)
+        elif handle is None:
             super().on_message(session, message)
+        elif self._port is None:
+            handle(session, self._in_our_terms(message), self._rights[session.name].firm)
+        else:
+            self._on_cboe_request(self._port, session, message)
+
+    def _on_cboe_request(self, port: CboePort, session: Session, message: Message) -> None:
+        kind, is_over_rate = message.type, port.is_over_rate(session)
+        objection = port.objection(session, message, self.order_entry.orders.count(session.name))
+        if is_over_rate and kind == msgtypes.NEW_ORDER:
+            objection = objection or "K: the port's order rate is exceeded"
+        # The session itself answers under the SubIDs, so an order need not.
+        ignored = (tags.SENDER_SUB_ID, tags.TARGET_SUB_ID)
+        found = [field for field in pairs(message.raw) if field[0] not in ignored]
+        message = _with_fields(message, [each for each in found if kind != msgtypes.REPLACE or each[0] in REPLACEABLE])
+        if objection:
+            self.order_entry.refuse(session, message, Refusal(Reason.INVALID_ORDER, objection))
+        else:
+            self._requests[msgtypes.CANCEL if is_over_rate else kind](session, message, self._rights[session.name].firm)
+
+    def _in_our_terms(self, message: Message) -> Message:
+        """A request as the config says that this exchange spells it, with the firm in 115 and the capacity in 47."""
+        profile = self._profile
+        if profile.firm_tag == tags.ON_BEHALF_OF_COMP_ID and profile.capacity_tag is None:
+            return message
+        capacities = {
+            value.encode(): capacity.encode() for capacity, value in reversed(profile.capacity_values.items())
+        }
+        renamed = {profile.firm_tag: tags.ON_BEHALF_OF_COMP_ID, profile.capacity_tag: tags.CAPACITY}
+        found = [
+            (
+                renamed.get(tag, tag),
+                capacities.get(value, b"?") if tag == profile.capacity_tag and capacities else value,
+            )
+            for tag, value in pairs(message.raw)
+        ]
+        return _with_fields(message, found)
 
     def _begin_step(self) -> None:
         hours = self.order_entry.hours
@@ -77,6 +129,8 @@ class VenueNode(Acceptor):
         self.order_entry.expire_some()
         self._settle()
         self.publisher.tick()
+        if self._port is not None:
+            self._port.tick()
 
     def _settle(self) -> None:
         if updates := self.order_entry.exchange.take_updates():
@@ -98,4 +152,10 @@ class VenueNode(Acceptor):
 
     @property
     def work_due(self) -> int:
-        return min(self.order_entry.orders.expiries.next_due, self.publisher.next_due)
+        ready = NEVER if self._port is None else self._port.next_due
+        return min(self.order_entry.orders.expiries.next_due, self.publisher.next_due, ready)
+
+
+def _with_fields(message: Message, found: list[tuple[int, bytes]]) -> Message:
+    raw = b"".join(b"%d=%b\x01" % field for field in found)
+    return replace(message, raw=raw, fields=dict(reversed(found)))

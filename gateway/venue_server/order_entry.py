@@ -14,8 +14,10 @@ from gateway.domain.terms import GTC, GTD, MAX_ID, Terms
 from gateway.engine.hours import ClassDay, Hours
 from gateway.engine.policy import Policy
 from gateway.fix.codec import msgtypes, tags
+from gateway.fix.codec.message import Message
 from gateway.fix.codec.text import text_field
 from gateway.fix.dialect import reports
+from gateway.fix.dialect.forwarding import Reading, venue_conditions
 from gateway.fix.dialect.orders import Fields, read_order, read_replacement, read_reply_route
 from gateway.fix.session.machine import Session
 from gateway.fix.session.step import Step
@@ -24,7 +26,7 @@ from gateway.venue.resting import Resting
 from gateway.venue_server.orders import VenueOrders, ticket
 
 _EXPIRIES_A_STEP: Final = 500
-_NO_CUSTOM_TAGS: Final[frozenset[int]] = frozenset()
+_READINGS: Final = {fix44: Reading(fix44=fix44, backend_fix44=fix44) for fix44 in (False, True)}
 _ENDINGS: Final = {Event.CANCELLED: CANCELLED, Event.EXPIRED: EXPIRED, Event.REJECTED: REJECTED}
 _EXEC_TYPES: Final = {Event.ACCEPTED: reports.NEW, Event.REPLACED: reports.REPLACED, Event.FILL: reports.TRADE}
 
@@ -38,26 +40,28 @@ class OrderEntry:
         self._listed = policy.series
         self._sessions = sessions
 
-    def new_order(self, session: Session, fields: Fields, firm: str) -> None:
+    def new_order(self, session: Session, message: Message, firm: str) -> None:
+        fields = message.fields
         try:
             self._check_id(session, fields)
-            terms, series = read_order(fields, _NO_CUSTOM_TAGS)
+            terms, series = read_order(message, _READINGS[session.fix44])
             expires_at = self.hours.expiry(terms, series, self._check(terms, series))
             firm = _firm(fields) or firm
+            plain = _plain(terms, firm)
         except Refusal as refusal:
-            self.exchange.next_id += 1
-            self._no_order(session, fields, self.exchange.next_id - 1, refusal)
+            self.refuse(session, message, refusal)
             return
-        answers = self.exchange.new(_plain(terms, firm), owner=session.name, expire_at=expires_at, echo=ticket(terms))
+        answers = self.exchange.new(plain, owner=session.name, expire_at=expires_at, echo=ticket(terms))
         self.orders.add(Order(answers[0][0].id, session.name, firm, terms, acknowledged=True, expires_at=expires_at))
         self._report_all(answers)
 
-    def replace(self, session: Session, fields: Fields, firm: str) -> None:
+    def replace(self, session: Session, message: Message, firm: str) -> None:
+        fields = message.fields
         order = self.orders.find(session.name, fields[tags.ORIG_CL_ORD_ID])
         try:
             order = _still_open(order)
             self._check_id(session, fields)
-            terms = read_replacement(fields, order.terms, _NO_CUSTOM_TAGS)
+            terms = read_replacement(message, order.terms, _READINGS[session.fix44])
             self._check(terms, parse_osi(terms.symbol))
             was = order.terms.cl_ord_id
             (resting, answer), *rest = self.exchange.replace(was, _plain(terms, order.firm), owner=session.name)
@@ -72,7 +76,8 @@ class OrderEntry:
         self._report(resting, answer, reports.chain_fields(terms.cl_ord_id, was))
         self._report_all(rest)
 
-    def cancel(self, session: Session, fields: Fields, firm: str) -> None:
+    def cancel(self, session: Session, message: Message, firm: str) -> None:
+        fields = message.fields
         name, was = fields[tags.CL_ORD_ID], fields[tags.ORIG_CL_ORD_ID]
         order = self.orders.find(session.name, was)
         try:
@@ -82,12 +87,30 @@ class OrderEntry:
             return
         self._report_all(self.exchange.cancel(was, name, owner=session.name), reports.chain_fields(name, was))
 
-    def status(self, session: Session, fields: Fields, firm: str) -> None:
+    def status(self, session: Session, message: Message, firm: str) -> None:
+        fields = message.fields
         order = self.orders.find(session.name, fields[tags.CL_ORD_ID])
         if order is None:
             self._no_order(session, fields, 0, _unknown())
         else:
             self._send(order, reports.STATUS, b"", reports.status_request_field(fields, session.fix44))
+
+    def refuse(self, session: Session, message: Message, why: Refusal) -> None:
+        fields = message.fields
+        if message.type == msgtypes.NEW_ORDER:
+            self._no_order(session, fields, self._take_id(), why)
+        else:
+            order = self.orders.find(session.name, fields[tags.ORIG_CL_ORD_ID])
+            self._refuse_change(session, fields, order, message.type == msgtypes.REPLACE, why)
+
+    def restate_carried(self, session: Session) -> None:
+        for order in self.orders.of(session.name):
+            order.reports = self._take_id()
+            self._send(order, reports.RESTATED, b"", b"378=1\x01")
+
+    def _take_id(self) -> int:
+        self.exchange.next_id += 1
+        return self.exchange.next_id - 1
 
     def cancel_on_disconnect(self, owner: str, setting: str) -> None:
         for order in self.orders.of(owner) if setting != "none" else ():
@@ -161,6 +184,7 @@ def _plain(terms: Terms, firm: str) -> VenueOrder:
     assert terms.limit is not None
     order = VenueOrder(terms.cl_ord_id, terms.symbol, terms.buy, terms.qty, terms.limit, terms.tif, terms.capacity)
     order.firm, order.preferred_firm = firm, terms.preferred_firm
+    order.min_qty, order.all_or_none = venue_conditions(terms)
     return order
 
 

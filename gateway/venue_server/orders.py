@@ -55,6 +55,9 @@ class VenueOrders:
     def of(self, owner: str) -> list[Order]:
         return list(self._by_name.get(owner, {}).values())
 
+    def count(self, owner: str) -> int:
+        return len(self._by_name.get(owner, ()))
+
     def find(self, owner: str, cl_ord_id: bytes) -> Order | None:
         order = self._by_name.get(owner, {}).get(cl_ord_id)
         ended = None if order else self._ended.get((owner, cl_ord_id))

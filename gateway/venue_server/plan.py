@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gateway.config.crosscheck import is_loopback
-from gateway.config.settings import Address, Config, Dialled, GatewaySettings, SessionSettings
+from gateway.config.settings import Address, Config, Dialled, FirmSettings, GatewaySettings, SessionSettings
 from gateway.domain.errors import UserError
 
 DIRECTORY: Final = "venue"  # within data_dir, so that a gateway run from the same file never opens this journal
@@ -43,7 +43,7 @@ def _on_its_own(config: Config) -> VenuePlan:
     feed = None
     if config.feed and config.feed.kind == "fix":
         feed = _feed(config, config.feed, settings, tuple(replace(s, fix=config.feed.fix) for s in config.sessions))
-    return VenuePlan(replace(config, gateway=settings), "gateway.listen", feed)
+    return VenuePlan(replace(config, gateway=settings, firms=_every_firm(config)), "gateway.listen", feed)
 
 
 def _behind_a_gateway(config: Config) -> VenuePlan:
@@ -61,12 +61,20 @@ def _behind_a_gateway(config: Config) -> VenuePlan:
     sessions = tuple(
         replace(_session(sender, venue), rollover=venue.rollover) for sender, at in diallers if at == address
     )
+    if len({session.comp_id for session in sessions}) < len(sessions):
+        raise _mistake(config, "shards", "this venue tells sessions apart by CompID. Give each shard a sender_comp_id")
     _check_exposure(config, "venue", address, sessions)
     feed = None
     if config.feed and config.feed.kind == "fix":
         _refuse_tls(config, "feed", config.feed)
         feed = _feed(config, config.feed, settings, tuple(_session(sender, config.feed) for sender, _ in diallers))
-    return VenuePlan(replace(config, gateway=settings, sessions=sessions, shards={}), "venue.connect", feed)
+    return VenuePlan(
+        replace(config, gateway=settings, sessions=sessions, firms=_every_firm(config)), "venue.connect", feed
+    )
+
+
+def _every_firm(config: Config) -> dict[str, FirmSettings]:
+    return {session.firm: FirmSettings() for session in config.sessions} | config.firms
 
 
 def _feed(config: Config, feed: Dialled, venue: GatewaySettings, sessions: tuple[SessionSettings, ...]) -> FeedPlan:

@@ -1,12 +1,13 @@
 """`gateway venue` and `gateway run` as real processes, both from one file."""
 
+import re
 import socket
 from contextlib import ExitStack
 
 import pytest
 
 from tests.support.fix_socket import SocketPeer, dial
-from tests.support.outside import free_port
+from tests.support.outside import ROOT, free_port
 from tests.support.processes import Server, gateway, wait_for
 from tests.support.rig import CALL
 
@@ -116,3 +117,28 @@ def test_a_port_in_use_is_reported_by_its_own_key(tmp_path):
         result = gateway("venue", "--config", site.path)
     assert result.returncode == 2
     assert "change venue.connect" in result.stderr
+
+
+def test_the_cboe_example_trades_through_a_restart_of_each_side(tmp_path):
+    text, path = (ROOT / "config" / "cboe.toml").read_text().replace("../var", "var"), tmp_path / "cboe.toml"
+    ports = {old: free_port() for old in (9464, 9879, 9880)}
+    text = re.sub(r":(9\d\d\d)", lambda port: f":{ports[int(port[1])]}", text)
+    path.write_text(text.replace("[gateway]", f'[gateway]\nlisten = "127.0.0.1:{free_port()}"'))
+    (tmp_path / "series.txt").write_text((ROOT / "config" / "series.txt").read_text())
+
+    def send(side, quantity, *more):
+        return gateway("send", "--config", path, side, quantity, "XYZ 2035-06-15 50 call", "--limit", "0.50", *more)
+
+    def start(command):
+        return stack.enter_context(Server(tmp_path / f"{command}.log", command, "--config", path))
+
+    with ExitStack() as stack:
+        venue, front = start("venue").wait_until_listening(), start("run").wait_until_ready(ports[9464])
+        assert "Cboe needs OpenClose (77)" in send("sell", 5).stdout
+        assert send("sell", 5, "--open", "--wait", "0").returncode == 0
+        venue.kill()
+        front.kill()
+        start("venue").wait_until_listening()
+        front = start("run").wait_until_ready(ports[9464])
+        assert "filled 5 at 0.50" in send("buy", 5, "--close").stdout
+        assert "refused" not in front.log

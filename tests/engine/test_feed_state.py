@@ -12,8 +12,10 @@ def outcome(rig):
 
 def test_the_gateway_subscribes_to_its_classes():
     assert [message[55] for message in Rig().feed.history if message[35] == "V"] == ["*"]
-    [request] = [message for message in Rig("[classes.XYZ]\n[classes.ABC]").feed.history if message[35] == "V"]
-    assert [value for tag, value in request.pairs if tag == 55] == ["ABC", "XYZ"]
+    requests = Rig("[classes.XYZ]\n[classes.ABC]").feed.requests
+    assert [(each[35], each[55], each[167], each[263]) for each in requests] == [
+        (kind, root, "OPT", "1") for kind in "Ve" for root in ("ABC", "XYZ")
+    ]
 
 
 def test_after_a_reconnect_each_series_needs_a_new_quote(rig):
@@ -151,4 +153,4 @@ def test_a_feed_that_keeps_its_numbering_is_not_asked_for_old_quotes(rig):
     rig.feed.disconnect()
     rig.feed.connect("(feed)")
     rig.feed.send("A", {98: 0, 108: 5}, seq=500)
-    assert [message[35] for message in rig.feed.take(admin=True)] == ["A", "V"]
+    assert [message[35] for message in rig.feed.take(admin=True)] == ["A", "V", "e"]

@@ -124,3 +124,42 @@ def test_after_the_open_each_side_that_had_a_price_must_be_stated_again(next_mor
     rig.advance(125)
     rig.feed.update(ask="2.05")
     assert (state(rig) is SeriesState.OPEN) == opens
+
+
+@pytest.mark.parametrize("version", ["FIX.4.2", "FIX.4.4"])
+@pytest.mark.parametrize(
+    ("symbol", "setting", "at", "is_open"),
+    [
+        ("SPXW  261215C06000000", "", "2026-12-15T15:59:00", True),
+        ("SPXW  261215C06000000", "", "2026-12-15T16:05:00", False),
+        ("SPXW  261216C06000000", "", "2026-12-15T16:05:00", True),
+        ("SPXW  261224C06000000", "", "2026-12-24T13:05:00", False),  # an early close
+        ("SPY   261215C00600000", "", "2026-12-15T16:05:00", True),
+        ("SPX   261218C06000000", "", "2026-12-17T16:05:00", True),
+        ("SPX   261218C06000000", "", "2026-12-18T10:00:00", False),
+        ("SPX   261219C06000000", "", "2026-12-18T10:00:00", False),  # dated on the Saturday, as once they were
+        ("NEW   261218C06000000", 'settlement = "am"', "2026-12-18T10:00:00", False),
+        ("SPX   261218C06000000", 'settlement = "physical"', "2026-12-18T10:00:00", True),
+    ],
+)
+@pytest.mark.parametrize("tif", [0, 1, 3])
+def test_an_expiring_series_stops_when_its_settlement_says(version, symbol, setting, at, is_open, tif):
+    rig = Rig(f'[classes.default]\nclose = "16:15"\n{setting}', version=version, at=f"{at}-05:00")
+    rig.quote("2.00", "2.10", symbol=symbol)
+    rig.broker.order("A", "buy", 1, "2.00", symbol=symbol, more={59: tif})
+    assert (len(rig.venue.take()), [report[58][:13] for report in rig.broker.take()]) == (
+        (1, []) if is_open else (0, ["MARKET_CLOSED"])
+    )
+
+
+@pytest.mark.parametrize("tif", [0, 1])
+def test_orders_and_stops_in_an_expiring_series_end_with_it(tif):
+    symbol = "SPXW  261215C06000000"
+    rig = Rig('[classes.SPXW]\nclose = "16:15"', at="2026-12-15T15:59:58-05:00")
+    rig.quote("2.00", "2.10", symbol=symbol)
+    rig.working("A", "buy", 1, "2.00", symbol=symbol, more={59: tif})
+    rig.broker.order("S", "buy", 1, None, "3.00", symbol=symbol, more={59: tif})
+    rig.advance(3)
+    rig.quote("3.00", "3.10", symbol=symbol)
+    assert [request[35] for request in rig.venue.accept_all()] == ["F"]
+    assert {report[11] for report in rig.broker.take() if report[39] == "C"} == {"A", "S"}

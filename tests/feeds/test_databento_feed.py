@@ -5,16 +5,18 @@ import hashlib
 import logging
 import time
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from gateway.domain.clock import SECOND
 from gateway.domain.errors import UserError
-from gateway.domain.update import Update
+from gateway.domain.update import UNREADABLE, Update
 from gateway.feeds.registry import load_adapter
 from tests.support.dbn_records import OSI, dbn, encode, mapping, metadata, quote, status
 from tests.support.feed_sink import feeding
 from tests.support.outside import need_module
+from tests.support.rig import instant
 
 need_module("databento")
 KEY = "db-" + "a" * 24 + "Zq9Xw"
@@ -171,6 +173,87 @@ def test_a_refused_key_is_reported_and_never_shown(monkeypatch, caplog):
     why = asyncio.run(scenario())
     assert "Authentication failed" in why
     assert "WrOnG" not in why + caplog.text
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Set `now` by hand. It starts on a Tuesday at ten."""
+    clock = SimpleNamespace(now=instant("2026-12-15T10:00:00-05:00"))
+    monkeypatch.setattr(time, "time_ns", lambda: clock.now)
+    return clock
+
+
+async def send(writer, sink, *records):
+    """Returns once they have been handled, which a status behind them shows."""
+    handled = sum(update.halted is not None for update in sink.updates)
+    writer.write(encode(*records, status(1, "TRADING")))
+    while sum(update.halted is not None for update in sink.updates) == handled:
+        await asyncio.sleep(0.005)
+    return next(name for name in reversed(sink.names) if name != "apply")
+
+
+def heartbeat(now):
+    return dbn.SystemMsg(now, "Heartbeat", dbn.SystemCode.HEARTBEAT)
+
+
+@pytest.mark.parametrize(("at", "state"), [("10:00", "stale"), ("08:00", "up"), ("09:29", "up"), ("17:00", "up")])
+def test_heartbeats_alone_do_not_keep_it_current_in_market_hours(clock, at, state):
+    async def scenario():
+        async with live() as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            assert await send(writer, sink, quote(clock.now, 1, 2)) == "up"
+            for _ in range(15):
+                clock.now += 5 * SECOND
+                latest = await send(writer, sink, heartbeat(clock.now))
+            assert latest == state
+            assert await send(writer, sink, quote(clock.now, 1, 2)) == "up"
+
+    clock.now = instant(f"2026-12-15T{at}:00-05:00")
+    asyncio.run(scenario())
+
+
+def test_a_possible_gap_takes_it_down_until_a_sound_record(clock):
+    async def scenario():
+        async with live() as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            flagged = quote(clock.now, 1, 2, flags=dbn.F_MAYBE_BAD_BOOK)
+            assert await send(writer, sink, quote(clock.now, 1, 2), flagged, heartbeat(clock.now)) == "down"
+            assert await send(writer, sink, quote(clock.now, 1, 2), flagged) == "up"
+            assert (sink.updates[-2].symbol, sink.updates[-2].bid) == (b"XYZ", UNREADABLE)
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(("behind", "patience"), [(60, 2), (5, 31)])
+def test_a_backlog_is_shed_and_the_halts_in_it_are_asked_for(clock, behind, patience):
+    async def scenario():
+        async with live(max_lag_ms=2000) as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            assert await send(writer, sink, quote(clock.now - behind * SECOND, 1, 2)) == "stale"
+            clock.now += patience * SECOND
+            writer.write(encode(quote(last := clock.now - behind * SECOND, 1, 2)))
+            _, writer, subscriptions = await sessions.get()
+            assert "backlog is dropped" in sink.calls[-1][1] and subscriptions[1]["start"] == str(last - SECOND)
+            assert await send(writer, sink, quote(clock.now, 1, 2)) == "up"
+
+    asyncio.run(scenario())
+
+
+def test_a_trade_waits_a_moment_for_its_quote_and_a_bad_price_voids_only_its_series(clock):
+    async def scenario():
+        async with live() as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            writer.write(encode(quote(clock.now, 195, 230, trade=230), quote(clock.now, 195, 375)))
+            writer.write(encode(quote(clock.now, -1, 2), quote(clock.now, 195, 375, trade=195)))
+            await sink.until("apply", 3)
+            assert [(each.bid, each.ask, each.last) for each in sink.updates] == [
+                (19500, 37500, 23000),
+                (UNREADABLE, None, 0),
+                (19500, 37500, 19500),
+            ]
+            assert "down" not in sink.names
+
+    asyncio.run(scenario())
 
 
 def test_a_missing_key_names_the_setting(monkeypatch):

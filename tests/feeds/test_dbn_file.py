@@ -6,13 +6,14 @@ import pytest
 
 from gateway.domain.clock import DAY, SECOND
 from gateway.domain.errors import UserError
-from gateway.domain.update import Update
+from gateway.domain.update import UNREADABLE, Update
 from gateway.feeds.recording import read_updates
 from tests.support.dbn_records import (
     ONE_EXCHANGE,
     OPRA,
     OSI,
     book_top,
+    dbn,
     encode,
     mapping,
     metadata,
@@ -21,6 +22,7 @@ from tests.support.dbn_records import (
     status,
 )
 from tests.support.outside import need_data, need_module
+from tests.support.rig import Rig
 
 T = 1_718_371_800 * SECOND  # 2024-06-14 09:30 in New York
 SYMBOL = OSI.encode()
@@ -100,3 +102,31 @@ def test_without_the_extra_the_error_says_how_to_install_it(read, monkeypatch):
 def test_databentos_own_sample_reads():
     update = list(read_updates(need_data("databento/opra.cbbo-1s.dbn.zst")))[1]
     assert update == Update(b"AAPL  250221C00250000", 1000, 1, 2500, 4, 2400, 1, time=1740061801 * SECOND)
+
+
+@pytest.mark.parametrize("version", ["FIX.4.2", "FIX.4.4"])
+@pytest.mark.parametrize("prints", [1, 3])
+def test_the_filings_second_example_where_the_trade_carries_the_quote_from_before_it(read, version, prints):
+    rig = Rig(version=version, at="2024-06-14T09:30:00-04:00")
+    trades = [quote(T + 1, 195, 230, trade=230)] * prints
+    first, *rest = read(HEAD + encode(quote(T, 195, 230), *trades, quote(T + 9000, 195, 375)))
+    rig.gateway.apply_updates([first], rig.now)
+    rig.broker.order("STOP", "buy", 1, None, "2.30", symbol=OSI)
+    for update in rest:
+        rig.gateway.apply_updates([update], rig.now)
+    rig.venue.accept(rig.venue.expect("D", {44: "2.30"}))
+    assert rig.broker.take()[-1][58].startswith("WIDE_MARKET")
+    assert sum(bool(update.last) for update in rest) == prints
+
+
+def test_a_trade_that_no_quote_follows_goes_with_the_one_that_it_carries(read):
+    trade, later = read(HEAD + encode(quote(T, 195, 230, trade=230), quote(T + SECOND, 195, 375)))
+    assert (trade, later.last) == (Update(SYMBOL, 19500, 5, 23000, 6, 23000, 2, time=T), 0)
+
+
+def test_a_gap_voids_the_class_and_a_cleared_book_the_series(read):
+    records = [quote(T, 1, 2, flags=dbn.F_MAYBE_BAD_BOOK), quote(T, None, None, action=dbn.Action.CLEAR)]
+    assert [(update.symbol, update.bid) for update in read(HEAD + encode(*records))] == [
+        (b"XYZ", UNREADABLE),
+        (SYMBOL, UNREADABLE),
+    ]

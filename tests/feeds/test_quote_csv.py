@@ -24,6 +24,41 @@ def read(tmp_path):
     return read
 
 
+def test_a_row_with_a_trade_alone_leaves_the_quote_standing_and_zeros_still_empty_it(read):
+    later = AT.replace(":00-", ":01-")
+    assert read(HEADER, f"{AT},,,,,1.05,2", f"{later},0,0,0,0,1.05,2") == [
+        Update(SYMBOL, last=10500, last_size=2, time=T),
+        Update(SYMBOL, 0, 0, 0, 0, 10500, 2, time=T + SECOND),
+    ]
+
+
+def test_a_trade_and_the_quote_of_the_same_moment_are_one_event(read):
+    assert read(HEADER, f"{AT},,,,,2.30,2", f"{AT},1.95,5,3.75,6,,") == [
+        Update(SYMBOL, 19500, 5, 37500, 6, 23000, 2, time=T)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("condition", "last", "cancelled"),
+    [
+        ("", 10500, 0),
+        ("Regular", 10500, 0),
+        ("AUTO", 10500, 0),
+        ("Late", 0, 0),
+        ("ISO;OSEQ", 0, 0),
+        ("MLET", 0, 0),
+        ("CANC", 0, 10500),
+    ],
+)
+def test_a_trades_condition_says_whether_it_is_a_last_sale(read, condition, last, cancelled):
+    [update] = read(f"{HEADER},Trade Condition", f"{AT},1.00,5,1.10,6,1.05,2,{condition}")
+    assert (update.bid, update.last, update.cancelled) == (10000, last, cancelled)
+
+
+def test_floating_point_noise_is_rounded_away(read):
+    assert read(HEADER, f"{AT},1.04999999,5,1.9500000476837158,6,,") == [Update(SYMBOL, 10500, 5, 19500, 6, time=T)]
+
+
 def test_a_blank_side_is_no_bid_or_no_offer(read):
     assert read(HEADER, f"{AT},,,1.10,6,,", f"{AT},1.00,5,,,1.05,2") == [
         Update(SYMBOL, 0, 0, 11000, 6, time=T),

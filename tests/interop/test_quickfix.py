@@ -32,6 +32,7 @@ def running(request, tmp_path_factory):
             server.wait_until_listening()
             peers.wait_until_logged_on()
             peers.feed.expect("V")
+            peers.feed.expect("e")
             # The feed is in order: once a probe behind the snapshots is answered, they have been applied.
             peers.feed.send("1", {112: "quoted"})
             wait_for(lambda: any(m.get(112) == "quoted" for m in peers.feed.read().received), "the quotes")
@@ -103,7 +104,7 @@ def test_the_status_of_an_unknown_order(peers):
         ("FAT_FINGER", "9.00", {}),
         ("NO_MARKET_DATA", "2.05", {"symbol": call(99)}),
         ("UNKNOWN_SERIES", "2.05", {"symbol": "XYZ"}),
-        ("INVALID_ORDER", "2.05", {"more": {54: 5}}),
+        ("INVALID_ORDER", "2.05", {"more": {54: 8}}),
         ("INVALID_QTY", "2.05", {"more": {38: 0}}),
     ],
 )
@@ -203,6 +204,30 @@ def test_a_capacity_and_a_position_effect_reach_the_backend(peers, capacity):
     fields = by_version(peers, {47: capacity}, in_fix44[capacity]) | {77: "O"}
     request, _ = place(peers, f"AS-{capacity}", more=fields)
     assert fields.items() <= request.items()
+
+
+def test_what_a_real_broker_adds_to_an_order_validates_at_the_backend(peers):
+    party = [(453, 2), (448, "CLR"), (447, "D"), (452, 4), (448, "REAL"), (447, "D"), (452, 24)]
+    whose = by_version(peers, [(1, "REAL"), (439, "CLR"), (440, "ACC"), (109, "CLIENT"), (204, 1)], [*party, (581, 3)])
+    series = [(55, "XYZ"), (48, TIGHT), (22, 8), *by_version(peers, [], [(461, "OCXXXX")])]
+    terms = [(21, 1), (54, 5), (38, 10), (40, 2), (44, "2.1000000000000001"), (60, stamp(time.time_ns()))]
+    instructions = [(18, "G"), (110, 2), (111, 5), (100, "W"), (203, 1), (15, "USD"), (78, 1), (79, "REAL"), (80, 10)]
+    peers.broker.send("D", [(11, "REAL"), *whose, *series, *terms, *instructions])
+    sent = {54: 2, 44: "2.10", 1: "REAL", 18: "G", 110: 2, 111: 5, 100: "W", 203: 1, 79: "REAL"}
+    sent |= by_version(peers, {439: "CLR", 440: "ACC", 109: "CLIENT", 47: "F"}, {448: "CLR", 452: 4, 528: "P"})
+    peers.backend.expect("D", sent)
+    peers.broker.expect("8", {150: 0, 54: 5})
+    peers.broker.send(
+        "G", [(11, "REAL2"), (41, "REAL"), (55, "XYZ"), (21, 1), (54, 5), (40, 2), (44, "2.09"), terms[-1]]
+    )
+    peers.backend.expect("G", sent | {44: "2.09", 38: 10})
+    peers.broker.expect("8", {150: 5})
+
+
+def test_a_feed_is_asked_for_a_snapshot_of_what_it_has_garbled(peers):
+    entry = [(279, 0), (269, 0), (55, call(70)), (270, "-1")]
+    peers.feed.send("X", [(268, 1), *entry])
+    peers.feed.expect("V", {263: 0, 202: 70})
 
 
 def test_a_mass_quote_with_a_rejected_entry_trades_and_is_cancelled(peers):

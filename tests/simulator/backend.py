@@ -237,11 +237,14 @@ class Backend(Peer):
             truth.leaves += qty
         elif truth.leaves:
             truth.qty -= qty
-        if self._mistreats(truth, "busts and corrects", 0.3):
+        if self._amends_by_ucc(truth):
             new = {9620: more[31], 6655: qty} if corrects else {}
             self._tell(truth, "UCC", {37: f"V{truth.key}", 11: truth.name, 20: 1 + corrects} | more | new)
         else:
             self._report(truth, "G" if corrects else "H", truth.status, more)
+
+    def _amends_by_ucc(self, truth):
+        return self._mistreats(truth, "busts and corrects", 0.3)
 
     # Telling the gateway
 

@@ -7,6 +7,7 @@ from tests.simulator.market import SERIES
 from tests.simulator.peer import Peer, dollars, units
 
 ENDINGS = "248C"
+SPELLINGS = {"C": {204: 0}, "F": {204: 1}, "M": {528: "P", 529: "5"}}  # of a capacity
 
 
 @dataclass(eq=False)
@@ -16,6 +17,7 @@ class View:
     terms: dict
     sent_at: int = 0
     ended_at: float = inf
+    capacity: str = "M"
     order_id: str = ""
     acknowledgements: int = 0
     ended: str = ""
@@ -84,7 +86,7 @@ class Broker(Peer):
 
     def _name(self):
         self._serial += 1
-        return f"{self.name}-{self._serial}"
+        return f"{self.name}:{self._serial}"
 
     def _prices(self, symbol, side, has_stop):
         random, value = self.random, self.world.feed.values[symbol]
@@ -101,11 +103,17 @@ class Broker(Peer):
         random = self.random
         symbol, side, has_stop = random.choice(list(SERIES)), random.choice([1, 2]), random.random() < 0.2
         terms = {11: self._name(), 55: symbol, 54: side} | self._prices(symbol, side, has_stop)
-        terms |= {59: random.choice("0001" if has_stop else "00011134"), 47: random.choice("CCCFM")}
+        terms |= {59: random.choice("0001" if has_stop else "00011134")}
+        capacity = random.choice("CCCFM")
+        terms |= random.choice(
+            [{47: capacity}, {47: capacity}, SPELLINGS[capacity], SPELLINGS[capacity] | {47: capacity}]
+        )
+        terms |= {77: random.choice([*"OC" * 8, None]), 100: random.choice([None, None, "W"])}
+        terms |= {439: random.choice([None, None, "CLR"])}
         terms |= {18: "f" if terms[40] == 2 and random.random() < 0.1 else None}
         # Both fields reach the backend, where they tell the checks which order a request is for.
-        terms |= random.choice([{1: "SMALL", 1462: terms[11]}, {1: terms[11]}])
-        view = View(terms, self.world.clock.now, limits=[terms[44]], stops=[terms[99]] * has_stop)
+        terms |= random.choice([{1: "SMALL", 376: terms[11]}, {1: terms[11]}])
+        view = View(terms, self.world.clock.now, limits=[terms[44]], stops=[terms[99]] * has_stop, capacity=capacity)
         self.by_id[terms[11]] = view
         self.stops += [view] * has_stop
         self.orders.append(view)

@@ -17,7 +17,7 @@ BACKEND = (
     "calls it a duplicate",
     "fills strangers",
 )
-FEED = ("spikes", "echoes", "cancels prints", "quotes while shut", "loses resumes")
+FEED = ("spikes", "echoes", "cancels prints", "prints late", "garbles", "quotes while shut", "loses resumes")
 BROKER = ("bursts", "replaces eagerly")
 OPERATOR = ("kills at the worst moment", "stops the process")
 ALL = (*BACKEND, *FEED, *BROKER, *OPERATOR)

@@ -6,6 +6,7 @@ from tests.simulator.peer import Peer, cents, dollars
 
 SERIES = {"XYZ   270618C00050000": 230, "XYZ   270618P00005000": 430, "ABC   270618C00090000": 35}
 ECHO = "echo"  # in Text (58), which the gateway ignores: it tells the checks which prices were the gateway's own
+LOST = "lost"  # the id of an entry that was never sent
 
 
 def series_of(fields):
@@ -29,10 +30,12 @@ class Feed(Peer):
         self.subscribed = False
 
     def on_message(self, kind, fields):
+        if kind == "e":
+            for symbol in SERIES:
+                if not self._rude("loses resumes", 0.7):  # then it says nothing of halts, old or ended
+                    self.send("f", {55: symbol, 326: 2 if symbol in self.halted else 3})
         self.subscribed = True
         for symbol in SERIES:
-            if not self._rude("loses resumes", 0.7):  # then it says nothing of halts, old or ended
-                self.send("f", {55: symbol, 326: 2 if symbol in self.halted else 3})
             self.snapshot(symbol)
 
     def snapshot(self, symbol):
@@ -60,6 +63,11 @@ class Feed(Peer):
         self._publish(symbol, bid, ask, trade)
         if trade and self.subscribed and self._rude("cancels prints", 0.3):
             self.send("X", {268: 1, 279: 2, 269: 2, 55: symbol, 270: dollars(trade)})
+        if self.subscribed and self._rude("prints late", 0.2):
+            late = max(value + random.choice([-90, 90]), 1)
+            self.send("X", {268: 1, 279: 0, 269: 2, 55: symbol, 270: dollars(late), 277: random.choice("MIB")})
+        if self.subscribed and self._rude("garbles", 0.08):
+            self.send("X", {268: 1, 279: 1, 278: LOST, 270: dollars(value)})
         if self.world.backend and random.random() < 0.6:  # at other times the size is at another exchange
             self.world.backend.mirror(symbol, bid, ask)
 

@@ -1,4 +1,4 @@
-"""The Price, Stop and Market promises, judged from the wire: what the gateway had been sent when it sent a request.
+"""All promises but Trades, judged from the wire: what the gateway had been sent when it sent a request.
 
 Prices here are in cents, and negated for a sell, so that higher is always more aggressive.
 """
@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from math import inf
 
-from tests.simulator.market import ECHO, SERIES, series_of
+from tests.simulator.market import ECHO, LOST, SERIES, series_of
 from tests.simulator.network import MILLISECOND
 from tests.simulator.peer import cents
 from tests.simulator.protection_model import drill_buffer, first_price_bound
@@ -121,6 +121,11 @@ class Promises:
         elif kind == "f":
             self._last_word[symbol] = fields
             self._halted.discard(symbol)
+        elif fields.get(278) == LOST:
+            for each in SERIES:
+                self._distrust(each)
+        elif 277 in fields:
+            pass  # it is no last sale
         elif kind in "WX" and symbol not in self._halted and self.world.is_open(self.world.clock.now):
             self._on_quote(symbol, kind, pairs)
 
@@ -136,9 +141,11 @@ class Promises:
             entry = int(value) if tag == 269 else entry
             if tag == 270:
                 prices[entry] = 0 if deletes else cents(value)
-        if 2 in prices:
+        if 2 in prices:  # after one is taken back, the trade before it may or may not count
             self._last[symbol] = prices[2] * (symbol not in self._ever_halted)
-        if kind == "X" and 0 not in prices:
+        if kind == "X" and not any(tag == 269 and value == "0" for tag, value in pairs):
+            for quote in self._trusted(symbol)[-1:]:
+                quote.last = 0
             return
         self._distrust(symbol)
         quote = Quote(prices.get(0, 0), prices.get(1, 0), self._last.get(symbol, 0))
@@ -180,11 +187,12 @@ class Promises:
             return
         route = route or self.routes.setdefault(key, self._route(fields))
         self._check_stop(route, key, fields)
+        self._check_meaning(route, fields)
         if self._check_market(route, fields):
             self._check_price(route, fields)
 
     def _route(self, fields):
-        name = fields.get(1462) or fields[1]
+        name = fields.get(376) or fields[1]
         session = next(broker for broker in self.world.brokers if name.startswith(broker.name))
         view = session.by_id.get(name)
         route = Route(view, session, series_of(fields), 1 if fields[54] == "1" else -1, since=self.world.clock.now)
@@ -204,6 +212,16 @@ class Promises:
             and self.world.clock.now - self.world.time_of(fields[122]) > self.world.answer_timeout + 2 * SYNC
         ):
             self.broken("Stop", "an old request was resent", fields)
+
+    def _check_meaning(self, route, fields):
+        if route.view is None:
+            return
+        terms = route.view.terms
+        capacity = fields.get(47) or ("M" if fields.get(529) == "5" else {"A": "C", "P": "F"}[fields[528]])
+        clearing_firm = fields.get(439) or (fields.get(448) if fields.get(452) == "4" else None)
+        sent = (capacity, fields.get(77), fields.get(100), clearing_firm, "f" in fields.get(18, ""))
+        if sent != (route.view.capacity, terms[77], terms[100], terms[439], bool(terms[18])):
+            self.broken("Meaning", "an order left as other than it was written", f"{terms} as {fields}")
 
     def _check_market(self, route, fields):
         if not self._trusted(route.symbol) or not self.world.is_open(self.world.clock.now - SYNC, self.world.clock.now):
@@ -264,7 +282,7 @@ class Promises:
 
     def _first_bound(self, route, limit, quote):
         terms, now = route.view.terms, self.world.clock.now
-        exempt = terms[59] in "34" or terms[47] == "M" or not self.world.in_pause_hours(now)
+        exempt = terms[59] in "34" or route.view.capacity == "M" or not self.world.in_pause_hours(now)
         price = None if limit == inf else abs(limit)
         bound = (
             None if terms[18] else first_price_bound(route.sign > 0, price, quote.bid, quote.ask, quote.last, exempt)

@@ -7,6 +7,8 @@ from gateway.engine.answers.trades import Trades
 from gateway.engine.exposure import Exposure
 from gateway.engine.gate import Gate
 from gateway.engine.intent import drills
+from gateway.fix.dialect import marketdata
+from gateway.fix.dialect.forwarding import Forwarded
 from gateway.market.nbbo import Market
 from tests.simulator import manners
 from tests.simulator.world import World
@@ -36,6 +38,7 @@ def test_everyone_agrees_once_the_faults_stop(first):
         "STOP_HELD",
         "CREDIT_LIMIT",
         "VENUE_REJECT",
+        "cboe",
         *manners.ALL,
     ):
         assert happened[event], f"these seeds never saw {event}"
@@ -86,6 +89,19 @@ def trust_a_quote_from_before_a_resume(monkeypatch):
     monkeypatch.setattr(Market, "set_halt", forgetful)
 
 
+def take_any_print_for_a_last_sale(monkeypatch):
+    monkeypatch.setattr(marketdata, "_LAST_SALES", frozenset(b"M I B".split()))
+
+
+def pass_over_an_entry_of_no_known_series(monkeypatch):
+    monkeypatch.setattr(Market, "_void_all_of", lambda *_: None)
+
+
+def drop_what_is_only_forwarded(monkeypatch):
+    as_bytes = Forwarded.__bytes__
+    monkeypatch.setattr(Forwarded, "__bytes__", lambda self: self.set(100, b"") or as_bytes(self))
+
+
 def step_one_tick_too_far(monkeypatch):
     step_outward = drills.step_outward
     monkeypatch.setattr(
@@ -116,6 +132,9 @@ def release_exposure_when_a_cancel_is_asked(monkeypatch):
         (count_a_repeated_fill_again, "Trades: |terminal"),
         (overlook_a_greater_cum_qty, "Trades: a trade was lost"),
         (trust_a_quote_from_before_a_resume, "Market: "),
+        (take_any_print_for_a_last_sale, "Market: a stop was elected"),
+        (pass_over_an_entry_of_no_known_series, "Market: a request left"),
+        (drop_what_is_only_forwarded, "Meaning: "),
         (release_exposure_when_a_cancel_is_asked, "open notional is off"),
     ],
 )

@@ -15,6 +15,7 @@ from gateway.store.memory_disk import MemoryDisk
 from tests.simulator import checks
 from tests.simulator.backend import Backend
 from tests.simulator.broker import Broker
+from tests.simulator.cboe import CboeBackend
 from tests.simulator.manners import BACKEND, Manners
 from tests.simulator.market import SERIES, Feed
 from tests.simulator.network import MILLISECOND, SECOND, Clock, Crash
@@ -61,7 +62,7 @@ class World:
         self.promises = Promises(self)
         self._slowness = random.choice([1, 5, 40]) * MILLISECOND
         self.feed = Feed(self)
-        self.backend = Backend(self) if random.random() < 0.85 else None
+        self.backend = random.choice([Backend, Backend, CboeBackend])(self) if random.random() < 0.85 else None
         self.brokers = [Broker(self, name, firm) for name, firm in (("B1", "ACME"), ("B2", "ACME"), ("B3", "SOLO"))]
         self.peers = [self.feed, *self.brokers, *filter(None, [self.backend])]
         self._backend_rate = random.choice([None, None, 12, 40])
@@ -156,12 +157,16 @@ class World:
             text += f'connect = "127.0.0.1:2"\nfix = "{self.backend.version}"\n'
             text += f"answer_timeout_ms = {self.answer_timeout // MILLISECOND}\n"
             text += f"reset_on_logon = {str(self.backend.forgetful).lower()}\n"
+            if isinstance(self.backend, CboeBackend):
+                text += 'profile = "cboe"\nsender_sub_id = "0001"\ntarget_sub_id = "TEST"\n'
         else:
             text += "mirror_feed = true\n"
         text += f"max_messages_per_s = {self._backend_rate}\n" if self._backend_rate else ""
         text += f"[classes.default]\ndrill_through.period_ms = {self.period // MILLISECOND}\n"
         text += "[classes.ABC]\ndrill_through.max_iterations = 4\n"
-        text += f"[firms.ACME]\nmax_open_notional = {random.choice([8_000, 20_000, 10**6])}\n"
+        for_quotes = 'market_maker_account = "MM"\n' * isinstance(self.backend, CboeBackend)
+        text += f'[firms.SOLO]\nefid = "SOLX"\n{for_quotes}'
+        text += f"[firms.ACME]\n{for_quotes}max_open_notional = {random.choice([8_000, 20_000, 10**6])}\n"
         text += (
             f"max_executed_notional = {random.choice([30_000, 10**6])}\nmax_open_orders = {random.choice([8, 99])}\n"
         )

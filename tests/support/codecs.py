@@ -5,16 +5,9 @@ from types import SimpleNamespace
 import pytest
 
 from gateway.fix.codec import portable
-from gateway.fix.dialect import marketdata
 from tests.support.outside import need_module
 
-PORTABLE = SimpleNamespace(
-    Decoder=portable.Decoder,
-    frame=portable.frame,
-    pairs=portable.pairs,
-    read_snapshot=marketdata.read_snapshot,
-    read_increments=marketdata.read_increments,
-)
+PORTABLE = SimpleNamespace(Decoder=portable.Decoder, frame=portable.frame, pairs=portable.pairs)
 HEADER = "34=7|49=BROKER|56=GATEWAY|52=20260105-14:30:00|"
 ORDER = "11=A1|55=XYZ|54=1|40=2|"
 

@@ -24,11 +24,11 @@ def _top(bid, ask):
     return dbn.ConsolidatedBidAskPair(nanodollars(bid), nanodollars(ask), 5, 6)
 
 
-def quote(time, bid, ask, trade=None, instrument=7):
-    action = dbn.Action.TRADE if trade else dbn.Action.ADD
+def quote(time, bid, ask, trade=None, instrument=7, flags=0, action=None):
+    action = action or (dbn.Action.TRADE if trade else dbn.Action.ADD)
     price = nanodollars(trade or bid)
     return dbn.CMBP1Msg(
-        dbn.RType.CMBP_1, OPRA, instrument, time, price, 2, action, dbn.Side.NONE, time, levels=_top(bid, ask)
+        dbn.RType.CMBP_1, OPRA, instrument, time, price, 2, action, dbn.Side.NONE, time, flags, levels=_top(bid, ask)
     )
 
 

@@ -1,6 +1,7 @@
 """Messages that are nearly right, drawn from a `random.Random`, and the comparison of two codecs on them."""
 
 from gateway.fix.codec import dictionary
+from gateway.fix.dialect.marketdata import FeedReader
 from tests.support.codecs import HEADER, ORDER, PORTABLE, sealed, wire
 
 SERIES = [
@@ -23,6 +24,7 @@ SEEDS = [
         f"35=W|{HEADER}{series}268=4|269=0|270=1.20|271=5|269=1|270=1.3|271=7|269=1|270=1.25|269=2|270=.5|272=20260105|"
         for series in SERIES
     ),
+    *(f"35=W|{HEADER}{series}268=3|269=0|270=1.20|271=5|290=1|269=1|270=1.3|269=2|270=.5|" for series in SERIES),
     *(
         f"35=X|{HEADER}268=4|279=0|269=0|{series}270=1.2|271=5|279=2|269=1|279=1|269=1|270=2|279=0|269=2|{series}270=3|"
         for series in SERIES
@@ -31,6 +33,7 @@ SEEDS = [
 TAGS = [b"%d" % tag for tag in sorted({*dictionary.KINDS, *dictionary.HEADER, *dictionary.DATA_AFTER.values()})]
 TAGS += wire("0,-0,-1,-35,035,10,956,957,1463,5001,5002,999999999,1000000000,,-,x,3_8").split(b",")
 TAGS += b"55 167 200 205 541 201 202 269 270 271 272 279".split() * 4
+TAGS += b"48 65 206 461 268 276 277 278 280 290 326 1023".split() * 2
 VALUES = wire(
     ",0,1,2,3,00,01,29,31,-0,-1,-,.,1.,.5,1.2.3,1e5,+1,1.00001,1.000000,9999999.9999,10000000,100000,99999999999999,"
     "100000000000000,999999999999999999,9999999999999999999,Y,OPT,CS,D,AE,ZZ,XYZ,.X,202602,20260220,20270229,19991231,"
@@ -83,8 +86,10 @@ def compare(compiled, rng, messages):
     """Both codecs must agree on each message, and call by call on their stream cut at random, as its limit moves."""
     for raw in messages:
         for part in (raw, raw[: rng.randint(0, len(raw))]):
-            for name in ("pairs", "read_snapshot", "read_increments"):
-                assert repr(getattr(compiled, name)(part)) == repr(getattr(PORTABLE, name)(part)), (name, part)
+            assert repr(compiled.pairs(part)) == repr(PORTABLE.pairs(part)), part
+            for kind, read in ((b"W", compiled.read_snapshot), (b"X", compiled.read_increments)):
+                in_full, plainly = FeedReader(100).read(kind, part), read(part)
+                assert plainly is None or repr(plainly) == repr(in_full), part
     stream, at, found = b"".join(messages), 0, []
     ours, theirs = (codec.Decoder(4096, frozenset({5001})) for codec in (compiled, PORTABLE))
     sizes = rng.choice([(1, 2, 7), (0, 1, 30, 200), (10_000,)])

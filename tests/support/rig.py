@@ -222,7 +222,9 @@ class Feed(Peer):
     def logon(self):
         self.next_out = 1
         self.answer_logon(FEED)
-        return self.expect("V")
+        self.requests = self.take()
+        assert self.requests[0][35] == "V"
+        return self.requests[0]
 
     def snapshot(self, bid, ask, last=None, symbol=CALL):
         entries = [(kind, price) for kind, price in enumerate((bid, ask, last)) if price]

@@ -1,3 +1,5 @@
+import random
+
 import msgspec
 import pytest
 
@@ -270,3 +272,73 @@ def test_a_change_of_allocation_applies_to_orders_already_resting():
     for allocation, first in (("pro-rata", "customer"), ("price-time", "firm"), ("pro-rata", "customer")):
         rules["XYZ"] = msgspec.structs.replace(rules["XYZ"], allocation=allocation)
         assert filled(exchange.new(buy("in", 1))) == {first: 1}
+
+
+def test_an_all_or_none_order_is_hidden_and_trades_only_whole():
+    exchange = venue()
+    exchange.new(sell("all", 10, all_or_none=True))
+    assert [update.ask for update in exchange.take_updates()] == []
+    assert filled(exchange.new(buy("in", 9, tif=IOC))) == {}
+    exchange.new(sell("shown", 2, "2.01"))
+    assert filled(exchange.new(buy("in", 12, "2.01", tif=IOC))) == {"shown": 2, "all": 10}
+    assert not exchange.has_orders(SYMBOL)
+
+
+def test_two_all_or_none_orders_trade_if_they_fit():
+    exchange = venue()
+    exchange.new(sell("all", 10, all_or_none=True))
+    assert filled(exchange.new(buy("more", 11, all_or_none=True))) == {}
+    fills = [each for each in story(exchange.new(sell("one", 1))) if each[0] == "FILL"]
+    assert [each[1:] for each in fills] == [("more", 1, 10), ("one", 1, 0), ("more", 10, 0), ("all", 10, 0)]
+
+
+def test_a_minimum_holds_for_the_first_trade_and_then_the_rest_is_shown():
+    exchange = venue()
+    exchange.new(buy("least", 10, min_qty=4))
+    assert filled(exchange.new(sell("few", 3, tif=IOC))) == {}
+    assert filled(exchange.new(sell("in", 4, tif=IOC))) == {"least": 4}
+    assert exchange.take_updates()[-1].bid_size == 6
+    assert filled(exchange.new(sell("in", 1, tif=IOC))) == {"least": 1}
+
+
+def test_a_hidden_order_trades_when_a_replace_or_the_outside_quote_allows():
+    exchange = venue()
+    exchange.new(buy("all", 10, all_or_none=True))
+    assert filled(exchange.mirror(SYMBOL, 0, 0, P("2.00"), 9)) == {}
+    assert filled(exchange.replace(b"all", buy("less", 9, all_or_none=True))) == {"less": 9}
+    exchange.new(buy("all", 10, all_or_none=True))
+    assert filled(exchange.mirror(SYMBOL, 0, 0, P("2.00"), 10)) == {"all": 10}
+
+
+def test_hidden_orders_are_limited_and_do_not_trade_with_their_own_firm(monkeypatch):
+    monkeypatch.setattr(exchange_module, "MAX_CONTINGENT", 1)
+    exchange = venue(self_trade="cancel-newest")
+    exchange.new(sell("all", 2, all_or_none=True, firm="A"))
+    assert story(exchange.new(sell("more", 2, min_qty=2)))[0][0] == "REJECTED"
+    assert filled(exchange.new(buy("in", 2, firm="A", tif=IOC))) == {}
+
+
+@pytest.mark.parametrize("allocation", ["price-time", "pro-rata"])
+def test_in_random_flow_no_order_trades_less_than_its_least_and_the_book_never_crosses(allocation):
+    rng, met = random.Random(3), 0
+    exchange = venue(allocation=allocation)
+    for step in range(3000):
+        qty = rng.randint(1, 12)
+        terms = rng.choice([{}, {}, {"all_or_none": True}, {"min_qty": rng.randint(1, qty)}, {"tif": IOC}])
+        order = rng.choice([buy, sell])(f"{step}", qty, rng.choice(["1.99", "2.00", "2.01"]), **terms)
+        before = {each.id: each.cum_qty for each in exchange.resting()}
+        resting = list(exchange.resting())
+        if len(resting) > 15:
+            exchange.cancel(rng.choice(resting).terms.cl_ord_id, b"x")
+        fills = [(each, report) for each, report in exchange.new(order) if report.event == Event.FILL]
+        assert sum(report.last_qty * (1 if each.terms.buy else -1) for each, report in fills) == 0
+        for each, report in fills:
+            assert not (
+                report.last_price > each.terms.price if each.terms.buy else report.last_price < each.terms.price
+            )
+            least = each.terms.qty if each.terms.all_or_none else each.terms.min_qty
+            assert each.cum_qty >= least or before.get(each.id)
+            met += bool(least)
+        for top in exchange.tops():
+            assert not (top.bid and top.ask) or top.bid < top.ask
+    assert met > 300

@@ -181,13 +181,42 @@ def test_a_subscriber_gets_snapshots_and_then_one_increment_for_each_event(tmp_p
     ]
     both = [{11: "B"} | rig.broker.terms("sell", 5, "3.75"), {11: "C"} | rig.broker.terms("buy", 5, "2.30")]
     rig.broker.send_bytes(b"".join(rig.broker.encode("D", fields) for fields in both))
-    assert entries(rig.other.expect("X")) == [("trade", "2.30", "5"), ("bid",), ("offer", "3.75", "5")]
+    assert entries(rig.other.expect("X")) == [("trade", "2.30", "5"), ("offer", "3.75", "5")]
     rig.broker.order("D", "buy", 1, "1.00", symbol="ABC   270618C00050000")
     subscribe(rig.other, name="R", kind=2)
     rig.broker.cancel("E", "B")
     rig.other.expect_nothing()
     subscribe(rig.other, CALL, kind=0)
+    assert entries(rig.other.expect("W")) == []  # a W with a trade alone would leave the old quote standing
     assert entries(rig.other.expect("W", {272: "20261215"})) == [("trade", "2.30", "5")]
+
+
+def test_a_series_first_comes_as_a_snapshot_and_may_be_asked_for_in_separate_fields():
+    rig = VenueRig()
+    subscribe(rig.other, "XYZ")
+    rig.broker.order("A", "buy", 5, "2.30")
+    rig.broker.order("B", "buy", 5, "1.00", symbol=PUT)
+    assert [(each[35], entries(each)) for each in rig.other.take()[:2]] == [("W", []), ("X", [("bid", "2.30", "5")])]
+    series = [(55, "XYZ"), (167, "OPT"), (541, "20270618"), (201, 0), (202, 5)]
+    rig.other.send("V", [(262, "ONE"), (263, 0), (146, 1), *series])
+    assert [entries(each) for each in rig.other.take()] == [[("bid", "1.00", "5")]]
+
+
+def test_every_series_is_stated_again_at_the_open(tmp_path):
+    rig = VenueRig(gateway=series_file(tmp_path, [CALL]), at="2026-12-15T09:29:59-05:00")
+    subscribe(rig.other, "*")
+    rig.other.expect("W")
+    rig.advance(1)
+    rig.other.expect("W", {52: "20261215-14:30:00.000"})
+
+
+def test_status_is_given_on_request_and_a_class_that_is_not_listed_is_refused():
+    rig = VenueRig("[classes.XYZ]")
+    for root, status in (("XYZ", 17), ("ABC", 19)):
+        rig.other.send("e", {324: "S", 55: root, 167: "OPT", 263: 1})
+        rig.other.expect("f", {324: "S", 55: root, 326: status})
+    subscribe(rig.other, "ABC")
+    rig.other.expect("Y", {281: 0})
 
 
 def test_the_restored_book_is_published():

@@ -7,6 +7,8 @@ from gateway.domain.breaks import BreakKind
 from gateway.domain.note import Note, printable
 from gateway.domain.order import Order, Request, State
 from gateway.domain.price import format_price
+from gateway.domain.reasons import Notice, Reason
+from gateway.domain.report import Kind, Report
 from gateway.engine import states
 from gateway.engine.answers.comparison import Comparison, total_of
 from gateway.engine.answers.finder import LIVE, REQUEST, Finder, Named
@@ -47,6 +49,7 @@ class Answers:
         self._refusals = refusals
         self._trades = trades
         self._comparison = comparison
+        self.carried: set[int] = set()  # the orders that the backend has restated since it logged on
 
     def on_report(self, report: VenueReport) -> None:
         found = self._finder.find(report)
@@ -64,6 +67,21 @@ class Answers:
             self._on_news(order, named, report)
         if was_open and order.outcome is not None:
             self._finder.on_ended(order)
+
+    def on_carried(self, report: VenueReport) -> None:
+        """A backend with no status request tells, unasked, of each order that it has kept overnight."""
+        if found := self._finder.find(report):
+            self.carried.add(found[0].id)
+        report.event = Event.STATUS
+        self.on_report(report)
+
+    def on_working_price(self, report: VenueReport, price: int) -> None:
+        """The backend's own protections hold the order short of its price. That changes nothing here, but is told."""
+        order, named = self._finder.find(report) or (None, None)
+        is_news = report.event is Event.RESTATED or (report.event in _CONFIRMATIONS and order and price != order.price)
+        if order is not None and named is LIVE and is_news and order.outcome is None and not order.terms.bulk:
+            why = Notice.of(Reason.VENUE_AMENDED, f"the backend is working it at {format_price(price)}")
+            self._lifecycle.report(order, Report(Kind.REPRICED, why))
 
     def _on_news(self, order: Order, named: Named, report: VenueReport) -> None:
         request = order.request

@@ -20,6 +20,7 @@ from gateway.engine.states import Event
 from gateway.engine.timers import Timers
 
 _WARN_EVERY: Final = 15  # answer timeouts
+_NOT_CARRIED: Final = "the backend has restated the orders that it kept overnight, and this is not among them"
 
 
 class Deadlines:
@@ -35,6 +36,7 @@ class Deadlines:
         lifecycle: Lifecycle,
         refusals: Refusals,
         breaks: Breaks,
+        carried: set[int],
     ) -> None:
         self._step = step
         self._book = book
@@ -44,6 +46,8 @@ class Deadlines:
         self._lifecycle = lifecycle
         self._refusals = refusals
         self._breaks = breaks
+        self._carried = carried
+        self.has_status_request = True
         self._warned_at = 0
         self._asking_all: object = None  # stands for the latest round of asking about every order
         self._asked_all_at = 0
@@ -86,6 +90,8 @@ class Deadlines:
             self._ask_about_all(sequence_began)
         elif controls.reports_missed:
             self._ask_about_all(None)
+        else:
+            self._carried.clear()
 
     def on_reports_missed(self) -> None:
         """Some of the backend's messages were passed over, and any of them could have been a fill."""
@@ -100,13 +106,22 @@ class Deadlines:
         self._backlog.add(self._ask_each(orders, new_sequence, self._asking_all))
 
     def _ask_each(self, orders: list[Order], new_sequence: int | None, this_round: object) -> Iterator[None]:
-        began = self._step.now
+        began, unchecked = self._step.now, 0
         for order in orders:
             if order.revision and self._book.unfinished(order.id):
-                self._lifecycle.ask_status(order, again=True)
+                if self.has_status_request:
+                    self._lifecycle.ask_status(order, again=True)
+                elif new_sequence is None or not self._carried:
+                    unchecked += 1
+                elif order.id not in self._carried and order.live and order.outcome is None:
+                    self._lifecycle.ask_status(order, _NOT_CARRIED, again=True)
                 if new_sequence is not None and self._timers.answers.began.get(order.id, NEVER) <= began:
                     self._no_answer(order)
             yield
+        self._carried.clear()
+        if unchecked:
+            text = f"{unchecked} open orders may have missed reports, and the backend has no status request"
+            self._step.notes.append(Note("backend", "unchecked", text, warning=True))
         controls = self._book.change_controls()
         controls.reconciled_with = controls.reconciled_with if new_sequence is None else new_sequence
         controls.reports_missed &= self._asking_all is not this_round

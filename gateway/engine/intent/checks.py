@@ -114,7 +114,8 @@ class Checks:
         if nbbo is None:
             raise self._conditions.why_not(terms.symbol, terms.root)
         if is_new:
-            order.expires_at = day.closes if terms.tif is DAY_ORDER else self._hours.expiry(terms, series, day)
+            lasts_the_day = terms.tif is DAY_ORDER and series.expiry > day.expiring_by
+            order.expires_at = day.closes if lasts_the_day else self._hours.expiry(terms, series, day)
             if self._throttle.waiting:
                 self._throttle.check_room()
 

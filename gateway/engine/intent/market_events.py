@@ -1,16 +1,19 @@
 """Which orders a change in the market concerns: held stops, drill-throughs, and orders that wait for a quote."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from operator import attrgetter
+from typing import Final
 
 from gateway.domain.series import parse_osi
-from gateway.domain.update import Update
+from gateway.domain.update import UNREADABLE, Update
 from gateway.engine.backlog import Backlog
 from gateway.engine.book import Book
 from gateway.engine.conditions import Conditions
 from gateway.engine.intent.drills import Drills
 from gateway.engine.intent.review import Review
 from gateway.engine.intent.stops import Stops
+
+_ROOT_BYTES: Final = 6
 
 
 class MarketEvents:
@@ -43,16 +46,25 @@ class MarketEvents:
         trades: dict[bytes, list[int]] = {}
         for update in self.concerns(updates):
             prices = trades.setdefault(update.symbol, [])
-            if update.last and update.elects and self._conditions.market.is_last_sale(update):
+            if update.cancelled and prices and update.cancelled in (*prices, UNREADABLE):
+                prices.remove(prices[-1] if update.cancelled == UNREADABLE else update.cancelled)
+            if update.last > 0 and update.elects and self._conditions.market.is_last_sale(update):
                 prices.append(update.last)
         for symbol, prices in trades.items():
             self._review(symbol, prices)
 
     def review_all(self) -> None:
-        """Call when the feed, the backend, a halt or the calendar has changed."""
+        """Call when the feed, the backend or the calendar has changed."""
         symbols = [*(symbol for symbol, _ in self._book.running), *self._awaiting_quote, *self._stops.series]
         if symbols:
             self._backlog.add(self._review_each(dict.fromkeys(symbols)))
+
+    def review_named(self, names: Collection[bytes]) -> None:
+        """Series, and classes, whose halts have begun or ended."""
+        if any(len(name) <= _ROOT_BYTES for name in names):
+            self.review_all()
+        elif waited_on := self.concerns([Update(name) for name in names]):
+            self._backlog.add(self._review_each([update.symbol for update in waited_on]))
 
     def _review_each(self, symbols: Iterable[bytes]) -> Iterator[None]:
         for symbol in symbols:

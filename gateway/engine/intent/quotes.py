@@ -111,7 +111,7 @@ class Quotes:
             and terms
             and self._throttle.up
             and order.revision
-            and terms.account == order.terms.account
+            and _owner(terms) == _owner(order.terms)
         ):
             self._acknowledgements.wait_for(order, batch)
             order.wanted = terms
@@ -147,6 +147,11 @@ class Quotes:
         if broker.unacknowledged_batches >= MAX_UNACKNOWLEDGED:
             return Refusal(Reason.VENUE_BUSY, f"{MAX_UNACKNOWLEDGED} bulk messages are waiting for the backend")
         return None
+
+
+def _owner(terms: Terms) -> tuple[bytes, ...]:
+    """A replace cannot change these."""
+    return terms.account, terms.forwarded, terms.sent_as
 
 
 def _order_of_sides(broker: Broker, series: Series, sides: dict[bool, Terms | None]) -> list[bool]:

@@ -216,8 +216,7 @@ class Review:
             if order.pricing is FIXED and order.target != order.asked_price:
                 replacement.pricing = UNPRICED  # it was on its way to another price
         notice = self._checks.notice(verdict.code, verdict.price, terms.symbol)
-        known_to_backend = (order.asked_price, old.qty, old.closing, old.custom)
-        if (verdict.price, terms.qty, terms.closing, terms.custom) != known_to_backend:
+        if verdict.price != order.asked_price or _for_backend(terms) != _for_backend(old):
             return Request(verdict.price, terms.qty - order.forfeited, notice, replacement)
         lifecycle.adopt(order, replacement, verdict.price)
         if notice is not None:
@@ -232,3 +231,8 @@ class Review:
             self._lifecycle.refuse_replace(order, terms, refusal.notice)
         else:
             self._lifecycle.adopt(order, Replacement(terms), None)
+
+
+def _for_backend(terms: Terms) -> tuple[object, ...]:
+    """What a replace can change there, besides the price."""
+    return terms.qty, terms.closing, terms.custom, terms.forwarded, terms.preferred_firm

@@ -95,7 +95,7 @@ cdef inline bint well_formed(int kind, Span value) noexcept:
 
 cdef inline object missing(Fields fields, Layout layout):
     for tag in layout.required:
-        if not place_of(fields, tag) and tag not in (fields.overflow or ()):
+        if not place_of(fields, tag) and tag not in fields and dictionary.STANDS_IN.get(tag, tag) not in fields:
             return Problem(Fault.REQUIRED_TAG_MISSING, tag)
     return None
 

@@ -32,6 +32,7 @@ HEADER: Final = frozenset(
     | {347, 369, 370, 627, 628, 629, 630}
 )
 REQUIRED_HEADER: Final = (49, 56, 34, 52)
+STANDS_IN: Final = {55: 48}  # a required tag, and one that will do in its place
 FRAMING: Final = frozenset({8, 9, 10, 35})
 SECRET: Final = frozenset({91, 96, 554, 925})
 
@@ -60,7 +61,7 @@ VALUES: Final = {
     40: _letters("123456789ABCDEFGHIJKLMP"),
     54: _letters("123456789ABCDEFG"),
     59: _letters("01234567"),
-    77: _letters("OCRF"),
+    77: _letters("OCRFN"),
     201: _letters("01"),
     **dict.fromkeys((43, 97, 123, 141), _letters("YN")),
     # Options, and what a confused router might send instead; the engine refuses the latter by name.
@@ -100,7 +101,7 @@ LAYOUTS: Final = {
     msgtypes.REJECT: Layout((45,)),
     msgtypes.LOGON: Layout((98, 108), {384: 372}),
     msgtypes.NEW_ORDER: Layout((11, 55, 54, 40), _ORDER_GROUPS),
-    msgtypes.REPLACE: Layout((11, 41, 55, 54, 40), _ORDER_GROUPS),
+    msgtypes.REPLACE: Layout((11, 41), _ORDER_GROUPS),
     msgtypes.CANCEL: Layout((11, 41), {453: 448}),
     msgtypes.STATUS_REQUEST: Layout((11,), {453: 448}),
     msgtypes.MASS_CANCEL: Layout((11, 530)),
@@ -108,6 +109,8 @@ LAYOUTS: Final = {
     msgtypes.QUOTE_ACK: Layout((), {296: 302, 295: 299}, _QUOTE),
     msgtypes.QUOTE_CANCEL: Layout((117, 298), {295: 55}, _INSTRUMENT | {311}),
     msgtypes.MARKET_DATA_REQUEST: Layout((262,), {267: 269, 146: 55}, _INSTRUMENT | {269}),
+    msgtypes.SECURITY_STATUS_REQUEST: Layout((324,)),
+    msgtypes.SECURITY_LIST: Layout((), {}, _INSTRUMENT),
     msgtypes.SNAPSHOT: Layout((), {}, _ENTRY | _INSTRUMENT),
     msgtypes.INCREMENT: Layout((), {}, _ENTRY | _INSTRUMENT),
 }

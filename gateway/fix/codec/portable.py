@@ -195,7 +195,7 @@ def _fault(
 
 def _missing(fields: dict[int, bytes], layout: Layout) -> Problem | None:
     for tag in dictionary.REQUIRED_HEADER + layout.required:
-        if tag not in fields:
+        if tag not in fields and dictionary.STANDS_IN.get(tag, tag) not in fields:
             return Problem(Fault.REQUIRED_TAG_MISSING, tag)
     return None
 

@@ -1,12 +1,14 @@
 """What FIX messages mean. The functions on every order's and every quote's path are compiled where the codec is."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Final
 
-from gateway.fix.codec import is_compiled
+from gateway.domain.update import Update
+from gateway.fix.codec import is_compiled, msgtypes
 
 __all__ = [
-    "cancel_request", "execution_report", "order_report", "order_request", "read_execution", "read_fill",
-    "read_increments", "read_order", "read_replacement", "read_snapshot",
+    "PLAIN_READERS", "cancel_request", "execution_report", "order_report", "order_request", "read_execution",
+    "read_fill", "read_order", "read_replacement",
 ]  # fmt: skip
 
 if not TYPE_CHECKING and is_compiled("gateway.fix.dialect._dialect"):
@@ -26,7 +28,9 @@ else:
     from gateway.fix.dialect.orders import read_order, read_replacement
     from gateway.fix.dialect.reports import execution_report, order_report
 
+# By message type. Each returns None for a message that needs a FeedReader, and is for use while its book is empty.
+PLAIN_READERS: Final[dict[bytes, Callable[[bytes], list[Update] | None]]] = {}
 if not TYPE_CHECKING and is_compiled("gateway.fix.dialect._marketdata"):
     from gateway.fix.dialect._marketdata import read_increments, read_snapshot
-else:
-    from gateway.fix.dialect.marketdata import read_increments, read_snapshot
+
+    PLAIN_READERS.update({msgtypes.INCREMENT: read_increments, msgtypes.SNAPSHOT: read_snapshot})

@@ -1,5 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
-"""Snapshots and increments, straight from bytes to Updates. marketdata.py defines the answers.
+"""Plain snapshots and increments, straight from bytes to Updates. marketdata.py defines the answers.
+
+Each reader returns None for a message that needs that module: one with ids, depth or conditions, or any fault.
 
 Bounds checks are off, so each read through a pointer must follow a comparison with the end of its buffer.
 """
@@ -12,7 +14,7 @@ from libc.string cimport memcmp, memcpy, memset
 from gateway.domain import price as _price
 from gateway.domain import update as _update
 from gateway.fix.codec import dictionary, tags, timestamps
-from gateway.fix.dialect import instrument, marketdata
+from gateway.fix.dialect import marketdata
 
 ctypedef unsigned char byte
 
@@ -28,6 +30,8 @@ cdef enum:
     BID = 48
     OFFER = 49
     TRADE = 50
+    NEW = 48
+    CHANGE = 49
     DELETE = 50
 
 cdef enum:  # places in tags.SERIES
@@ -38,14 +42,19 @@ cdef struct Naming:
     bint given
 
 cdef struct Entry:
-    Span action, kind, price, size, date
+    Span action, kind, price, size, date, level, count
+    bint is_unusual
 
-cdef object Update = _update.Update, UNREADABLE = _update.UNREADABLE
+cdef object Update = _update.Update
 cdef int64_t MAX_PRICE = marketdata.MAX_PRICE
 cdef int MD_UPDATE_ACTION = tags.MD_UPDATE_ACTION, MD_ENTRY_TYPE = tags.MD_ENTRY_TYPE
 cdef int MD_ENTRY_PX = tags.MD_ENTRY_PX, MD_ENTRY_SIZE = tags.MD_ENTRY_SIZE, MD_ENTRY_DATE = tags.MD_ENTRY_DATE
+cdef int NO_MD_ENTRIES = tags.NO_MD_ENTRIES, MD_ENTRY_POSITION = tags.MD_ENTRY_POSITION
+cdef int MD_PRICE_LEVEL = tags.MD_PRICE_LEVEL, TRADING_STATUS = tags.TRADING_STATUS
+cdef int QUOTE_CONDITION = tags.QUOTE_CONDITION, TRADE_CONDITION = tags.TRADE_CONDITION
+cdef int MD_ENTRY_ID = tags.MD_ENTRY_ID, MD_ENTRY_REF_ID = tags.MD_ENTRY_REF_ID
 
-if tags.SERIES != (55, 167, 200, 205, 541, 201, 202):
+if tags.SERIES[:SERIES_FIELDS] != (55, 167, 200, 205, 541, 201, 202):
     raise ImportError("the compiled codec expects other series fields: rebuild it, or set GATEWAY_CODEC=portable")
 
 
@@ -127,34 +136,37 @@ cdef bint spell_series(byte* osi, const Span* fields) noexcept:
 
 
 cdef object symbol_of(Naming* naming):
-    """None if it names no option series."""
+    """None unless it names a series in one of the usual ways."""
     cdef byte[OSI_BYTES] osi
-    if not naming.fields[SYMBOL].size:
-        return None
-    if spell_series(osi, naming.fields):
+    if naming.fields[SYMBOL].size and spell_series(osi, naming.fields):
         return PyBytes_FromStringAndSize(<char*>osi, OSI_BYTES)
-    values = [copy_of(naming.fields[i]) if naming.fields[i].at else None for i in range(SERIES_FIELDS)]
-    try:
-        return instrument.resolve_series(*values).symbol
-    except ValueError:
-        return None
+    return None
 
 
 cdef inline void note_field(Cursor* cursor, Naming* naming, Entry* entry) noexcept:
-    cdef int slot = RULES[cursor.row].series_slot
-    if slot:
+    cdef int slot = RULES[cursor.row].series_slot, tag = cursor.tag
+    if 0 < slot <= SERIES_FIELDS:
         naming.fields[slot - 1] = cursor.value
         naming.given = True
-    elif cursor.tag == MD_ENTRY_TYPE:
+    elif tag == MD_ENTRY_TYPE:
         entry.kind = cursor.value
-    elif cursor.tag == MD_ENTRY_PX:
+    elif tag == MD_ENTRY_PX:
         entry.price = cursor.value
-    elif cursor.tag == MD_ENTRY_SIZE:
+    elif tag == MD_ENTRY_SIZE:
         entry.size = cursor.value
-    elif cursor.tag == MD_UPDATE_ACTION:
+    elif tag == MD_UPDATE_ACTION:
         entry.action = cursor.value
-    elif cursor.tag == MD_ENTRY_DATE:
+    elif tag == MD_ENTRY_DATE:
         entry.date = cursor.value
+    elif tag == NO_MD_ENTRIES:
+        entry.count = cursor.value
+    elif tag == MD_ENTRY_POSITION or tag == MD_PRICE_LEVEL:
+        entry.level = cursor.value
+        entry.is_unusual |= letter_of(cursor.value) != c'1'
+    elif tag == QUOTE_CONDITION:
+        entry.is_unusual |= letter_of(cursor.value) != c'A'
+    elif slot or tag in (TRADE_CONDITION, MD_ENTRY_ID, MD_ENTRY_REF_ID, TRADING_STATUS):
+        entry.is_unusual = True
 
 
 cdef inline bint read_entry(Cursor* cursor, int opener, Naming* naming, Entry* entry) noexcept:
@@ -181,39 +193,37 @@ cdef inline int64_t trade_time(Span date) noexcept:
 
 
 def read_snapshot(bytes raw not None):
-    """A W replaces both sides. Empty if it names no option series."""
     cdef Cursor cursor
     cdef Naming naming
     cdef Entry entry
     cdef int64_t price = 0, size = 0, bid = 0, bid_size = 0, ask = 0, ask_size = 0, last = 0, last_size = 0, time = 0
     cdef int kind
-    cdef bint readable = True
     open_cursor(&cursor, start_of(raw), start_of(raw) + len(raw))
     memset(&naming, 0, sizeof(Naming))
     cdef bint more = read_entry(&cursor, MD_ENTRY_TYPE, &naming, &entry)
+    cdef int64_t count = read_count(entry.count.at, entry.count.size), left = count
+    if entry.is_unusual:
+        return None
     while more:
-        more = read_entry(&cursor, MD_ENTRY_TYPE, &naming, &entry)
+        more, left = read_entry(&cursor, MD_ENTRY_TYPE, &naming, &entry), left - 1
         kind = letter_of(entry.kind)
-        if kind not in (BID, OFFER, TRADE):
-            continue
-        if not read_price_and_size(&entry, &price, &size):
-            readable = False
-        elif kind == BID and price > bid:
+        if entry.is_unusual or not read_price_and_size(&entry, &price, &size) or not price:
+            return None
+        if kind == BID and not bid:
             bid, bid_size = price, size
-        elif kind == OFFER and price and (not ask or price < ask):
+        elif kind == OFFER and not ask:
             ask, ask_size = price, size
         elif kind == TRADE:
             last, last_size, time = price, size, trade_time(entry.date)
+        else:
+            return None
     symbol = symbol_of(&naming)
-    if symbol is None:
-        return []
-    if not readable:
-        return [Update(symbol, UNREADABLE)]
+    if symbol is None or left or (count and not (bid or ask)):
+        return None
     return [Update(symbol, bid, bid_size, ask, ask_size, last, last_size, False, None, time)]
 
 
 def read_increments(bytes raw not None):
-    """One Update for each entry of an X. An entry that names no series continues the one before it."""
     cdef Cursor cursor
     cdef Naming naming
     cdef Entry entry
@@ -222,33 +232,31 @@ def read_increments(bytes raw not None):
     memset(&naming, 0, sizeof(Naming))
     cdef bint more = read_entry(&cursor, MD_UPDATE_ACTION, &naming, &entry)
     symbol = symbol_of(&naming)
+    if entry.is_unusual or not more or (naming.given and symbol is None):
+        return None
     while more:
         memset(&naming, 0, sizeof(Naming))
         more = read_entry(&cursor, MD_UPDATE_ACTION, &naming, &entry)
         if naming.given:
             symbol = symbol_of(&naming)
-        if symbol is not None:
-            update = increment(symbol, &entry)
-            if update is not None:
-                updates.append(update)
+        update = None if symbol is None or entry.is_unusual else increment(symbol, &entry)
+        if update is None:
+            return None
+        updates.append(update)
     return updates
 
 
 cdef inline object increment(object symbol, Entry* entry):
     cdef int64_t price = 0, size = 0
-    cdef int kind = letter_of(entry.kind)
-    if not entry.kind.at:
-        return Update(symbol, UNREADABLE)
-    if kind not in (BID, OFFER, TRADE):
-        return None
+    cdef int kind = letter_of(entry.kind), action = letter_of(entry.action)
     cdef bint readable = read_price_and_size(entry, &price, &size)
-    if letter_of(entry.action) == DELETE:
+    if action == DELETE and kind in (BID, OFFER) and not entry.level.at and (readable or not entry.price.at):
         bid, ask = (0, None) if kind == BID else (None, 0)
-        return None if kind == TRADE else Update(symbol, bid, 0, ask, removed=price if readable else 0)
-    if not readable:
-        return Update(symbol, UNREADABLE)
+        return Update(symbol, bid, 0, ask, removed=price if readable else 0)
+    if action not in (NEW, CHANGE) or not readable or not price:
+        return None
     if kind == BID:
         return Update(symbol, price, size)
     if kind == OFFER:
         return Update(symbol, None, 0, price, size)
-    return Update(symbol, None, 0, None, 0, price, size) if price else None
+    return Update(symbol, None, 0, None, 0, price, size) if kind == TRADE and not entry.date.at else None

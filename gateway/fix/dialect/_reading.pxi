@@ -6,11 +6,15 @@ cdef object FILL = _events.Event.FILL, CANCELLED = _events.Event.CANCELLED
 cdef enum:
     MAX_SPELLING = 96
     MAX_SPELLINGS = 1 << 17
+    MAX_SERIES_TAGS = 16
+    PLAIN_TAGS = 1100  # any higher one goes to the twin
 
 cdef dict SERIES_BY_SPELLING = {}
-cdef tuple SERIES_TAGS = tuple(tags.SERIES)
-cdef tuple UNCOMMON = tuple(orders.UNCOMMON)
-cdef dict CAPACITIES = orders.CAPACITY_CODES, STANDINGS = answers.STANDINGS
+cdef int SERIES_COUNT = len(tags.SERIES)
+cdef int[MAX_SERIES_TAGS] SERIES_TAGS
+SERIES_TAGS = tags.SERIES + (0,) * (MAX_SERIES_TAGS - SERIES_COUNT)
+cdef bytes IS_PLAIN = bytes([tag in orders.PLAIN for tag in range(PLAIN_TAGS)])
+cdef dict CAPACITIES = {capacity.encode(): capacity for capacity in _terms.CAPACITIES}, STANDINGS = answers.STANDINGS
 cdef dict TIMES_IN_FORCE = values.TIMES_IN_FORCE, IS_CLOSING = values.IS_CLOSING, IS_BUY = values.IS_BUY
 cdef bytes NO_ORDER_ID = answers.NO_ORDER_ID
 cdef int64_t DOLLAR = _price.DOLLAR, MAX_QTY = _price.MAX_QTY, MAX_PRICE = answers.MAX_PRICE
@@ -53,8 +57,8 @@ cdef object series_of(Fields fields):
     cdef char[MAX_SPELLING] spelling
     cdef Py_ssize_t size = 0
     cdef const Place* place
-    for tag in SERIES_TAGS:
-        place = place_of(fields, tag)
+    for at in range(SERIES_COUNT):
+        place = place_of(fields, SERIES_TAGS[at])
         if size + (place.size if place else 0) + 2 > MAX_SPELLING:
             return None
         if place:
@@ -67,7 +71,7 @@ cdef object series_of(Fields fields):
     found = SERIES_BY_SPELLING.get(key)
     if found is None:
         try:
-            series = instrument.resolve_series(*[value_or(fields, tag, None) for tag in SERIES_TAGS])
+            series = instrument.resolve_series(*[value_or(fields, tag, None) for tag in tags.SERIES])
         except ValueError:
             return None
         if len(SERIES_BY_SPELLING) >= MAX_SPELLINGS:
@@ -78,21 +82,22 @@ cdef object series_of(Fields fields):
     return found
 
 
-def read_order(fields, custom_tags):
-    return plain_order(fields, custom_tags) or orders.read_order(fields, custom_tags)
+def read_order(message, reading):
+    return plain_order(message.fields) or orders.read_order(message, reading)
 
 
-def read_replacement(fields, old, custom_tags):
+def read_replacement(message, old, reading):
     """The usual one states the whole order again, with another quantity or price."""
-    plain = plain_order(fields, custom_tags)
+    plain = plain_order(message.fields)
     if plain is not None:
         new = plain[0]
-        if new == copy_with(old, cl_ord_id=new.cl_ord_id, qty=new.qty, limit=new.limit):
+        is_whole = place_of(<Fields>message.fields, 55) != NULL
+        if is_whole and new == copy_with(old, cl_ord_id=new.cl_ord_id, qty=new.qty, limit=new.limit):
             return new
-    return orders.read_replacement(fields, old, custom_tags)
+    return orders.read_replacement(message, old, reading)
 
 
-cdef tuple plain_order(message_fields, custom_tags):
+cdef tuple plain_order(message_fields):
     if not is_in_place(message_fields):
         return None
     cdef Fields fields = <Fields>message_fields
@@ -101,21 +106,20 @@ cdef tuple plain_order(message_fields, custom_tags):
     cdef bytes account = value_or(fields, 1, b"")
     capacity = CAPACITIES.get(value_or(fields, 47, b"C"))
     if (
-        custom_tags
-        or letter(fields, 40, -1) != c'2'
+        letter(fields, 40, -1) != c'2'
         or side not in (c'1', c'2')
         or tif not in (c'0', c'1', c'3', c'4')
         or letter(fields, 77, c'O') not in (c'O', c'C')
         or capacity is None
-        or not (place_of(fields, 11) and place_of(fields, 55))
+        or not place_of(fields, 11)
         or limit <= 0
         or quantity % DOLLAR
         or not 0 < quantity <= MAX_QTY * DOLLAR
         or len(account) > MAX_ID
     ):
         return None
-    for tag in UNCOMMON:
-        if place_of(fields, tag):
+    for at in range(fields.count):
+        if not (0 < fields.places[at].tag < PLAIN_TAGS and PyBytes_AS_STRING(IS_PLAIN)[fields.places[at].tag]):
             return None
     found = series_of(fields)
     if found is None:

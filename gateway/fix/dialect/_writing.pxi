@@ -13,11 +13,14 @@ cdef struct OrderSlots:
     Py_ssize_t revision, terms
 
 cdef struct TermsSlots:
-    Py_ssize_t account, buy, capacity, cl_ord_id, closing, custom, expire_date, expire_time, iso, limit, osi_form
-    Py_ssize_t preferred_firm, qty, stop, symbol, tif
+    Py_ssize_t account, buy, capacity, cl_ord_id, closing, custom, expire_date, expire_time, forwarded, iso, limit
+    Py_ssize_t osi_form, preferred_firm, qty, sent_as, side_form, stop, symbol, tif
 
 cdef struct RequestSlots:
     Py_ssize_t price, qty, replacement, revision
+
+cdef struct SpellingSlots:
+    Py_ssize_t capacities, fix44
 
 cdef struct ReportSlots:
     Py_ssize_t answers, kind, passed_on, trade, why
@@ -32,7 +35,8 @@ cdef RequestSlots REQUEST = offsets_of(Request)
 cdef object series_fields = instrument.series_fields, format_average = _price.format_average
 cdef object optional_fields = reports.optional_fields
 cdef dict TIME_IN_FORCE = values.TIME_IN_FORCE, OPEN_CLOSE = values.OPEN_CLOSE, ORD_STATUS = values.ORD_STATUS
-cdef dict FIX42_CAPACITIES = backend.FIX42_CAPACITIES, FIX44_CAPACITIES = backend.FIX44_CAPACITIES
+cdef object Spelling = backend.Spelling
+cdef SpellingSlots SPELLING = offsets_of(Spelling)
 
 
 cdef inline object exactly(kind, record):
@@ -120,19 +124,23 @@ cdef inline int put_optional(Text* text, terms) except -1:
 
 cdef int put_opening(Text* text, order, int64_t revision) except -1:
     """Whose request it is, and its ClOrdID."""
-    put(text, b"115=")
-    put(text, (<str?>slot(order, ORDER.firm)).encode())
-    put(text, b"\x0111=")
+    cdef bytes sent_as = slot(exactly(Terms, slot(order, ORDER.terms)), TERMS.sent_as)
+    if sent_as:
+        put(text, sent_as)
+    else:
+        put_field(text, b"115=", (<str?>slot(order, ORDER.firm)).encode())
+    put(text, b"11=")
     put_number(text, slot(order, ORDER.id), 16)
     put(text, b".")
     put_number(text, revision, 16)
     return put(text, b"\x01")
 
 
-def order_request(order, request, bint fix44, bytes stamp not None):
+def order_request(order, request, spelling, bytes stamp not None):
     cdef Text text
     exactly(Order, order)
     exactly(Request, request)
+    cdef bint fix44 = slot(exactly(Spelling, spelling), SPELLING.fix44)
     cdef int64_t order_id = slot(order, ORDER.id), live = slot(order, ORDER.live)
     replacement = slot(request, REQUEST.replacement)
     terms = exactly(Terms, slot(order, ORDER.terms) if replacement is None else replacement.terms)
@@ -153,13 +161,15 @@ def order_request(order, request, bint fix44, bytes stamp not None):
     put_price(&text, slot(request, REQUEST.price))
     put(&text, b"\x01")
     put_field(&text, b"59=", TIME_IN_FORCE[slot(terms, TERMS.tif)])
-    put(&text, (FIX44_CAPACITIES if fix44 else FIX42_CAPACITIES)[slot(terms, TERMS.capacity)])
+    put(&text, (<dict?>slot(spelling, SPELLING.capacities))[slot(terms, TERMS.capacity)])
     put_field(&text, b"60=", stamp)
     put_optional(&text, terms)
     put(&text, slot(terms, TERMS.custom))
+    put(&text, slot(terms, TERMS.forwarded))
     is_uncommon = slot(terms, TERMS.iso) or slot(terms, TERMS.preferred_firm) or slot(order, ORDER.alias)
+    is_uncommon = is_uncommon or slot(terms, TERMS.expire_date) is not None
     if text.size > ROOM or is_uncommon or slot(request, REQUEST.price) < 0:
-        return backend.order_request(order, request, fix44, stamp)
+        return backend.order_request(order, request, spelling, stamp)
     return PyBytes_FromStringAndSize(text.bytes, text.size)
 
 
@@ -199,7 +209,8 @@ cpdef bytes execution_report(order, bytes exec_type, bint fix44, bytes stamp, by
     cdef int kind = exec_type[0] if len(exec_type) == 1 else -1
     terms = exactly(Terms, slot(exactly(Order, order), ORDER.terms))
     price = slot(terms, TERMS.limit)
-    if kind not in (c'0', c'4', c'5', c'D', c'F') or slot(terms, TERMS.stop) is not None or (price is not None and price <= 0):
+    cdef bint is_uncommon = slot(terms, TERMS.stop) is not None or len(<bytes?>slot(terms, TERMS.side_form))
+    if kind not in (c'0', c'4', c'5', c'D', c'F') or is_uncommon or (price is not None and price <= 0):
         return reports.execution_report(order, exec_type, fix44, stamp, ids, extra)
     cdef int64_t order_id = slot(order, ORDER.id), qty = slot(terms, TERMS.qty)
     cdef int64_t cum_qty = slot(order, ORDER.cum_qty), limit = price or 0

@@ -26,6 +26,7 @@ _EVENTS: Final = {
     b"I": Event.STATUS,
 }
 _TRANS_TYPES: Final = {b"1": Event.BUST, b"2": Event.CORRECTION, b"3": Event.STATUS}  # FIX 4.2's ExecTransType (20)
+_TRANS_TYPES.update(dict.fromkeys((b"5", b"6"), Event.NOTICE))  # Cboe's clearing edits, which repeat a fill
 # By OrdStatus (39).
 STANDINGS: Final = {
     **dict.fromkeys((b"0", b"1", b"5", b"7"), Standing.WORKING),
@@ -40,7 +41,7 @@ _NOTICES: Final = (b"3", b"6", b"9", b"A", b"B", b"E")  # ExecTypes that say mor
 _ENDINGS: Final = {Event.CANCELLED: Standing.CANCELLED, Event.EXPIRED: Standing.EXPIRED}
 _REJECTS: Final = {b"5": Event.STATUS, b"6": Event.DUPLICATE}  # by OrdRejReason (103): unknown order, duplicate
 _TOO_LATE, _UNKNOWN_ORDER, _ALREADY_PENDING, _DUPLICATE_ID = b"0", b"1", b"3", b"6"  # CxlRejReason (102)
-_CORPORATE_ACTION: Final = b"0"  # ExecRestatementReason (378)
+_CORPORATE_ACTION, _RENEWAL = b"0", b"1"  # ExecRestatementReason (378)
 NO_ORDER_ID: Final = b"NONE"
 MAX_PRICE: Final = 100_000 * DOLLAR
 _MAX_COUNTERPARTIES: Final = 20
@@ -157,6 +158,15 @@ def _read_trade(report: VenueReport, qty: int | None, price: int | None) -> None
         report.event = Event.NOTICE  # the totals still tell what has traded
     else:
         report.event, report.text = Event.UNREADABLE, b"LastQty (32) or LastPx (31) is missing or unreadable"
+
+
+def read_working_price(fields: Fields, tag: int) -> int | None:
+    return _value(fields.get(tag), 1) or None
+
+
+def is_carried(fields: Fields) -> bool:
+    """Whether a restatement tells of an order that the backend has kept overnight."""
+    return fields.get(tags.RESTATEMENT_REASON) == _RENEWAL
 
 
 def _quantity(text: bytes | None) -> int | None:

@@ -2,14 +2,18 @@
 
 from typing import Final
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from gateway.domain.order import Order, Request, backend_cl_ord_id
 from gateway.domain.price import price_bytes
 from gateway.fix.dialect.instrument import series_fields
+from gateway.fix.dialect.profiles import BackendProfile
 from gateway.fix.dialect.reports import optional_fields
 from gateway.fix.dialect.values import TIME_IN_FORCE
 
 # FIX 4.4 has no tag 47. It has no way to say U or J either, so only those two still carry it.
-FIX44_CAPACITIES: Final = {
+_FIX44_CAPACITIES: Final = {
     "C": b"528=A\x01",
     "U": b"528=A\x0147=U\x01",
     "F": b"528=P\x01",
@@ -18,29 +22,47 @@ FIX44_CAPACITIES: Final = {
     "M": b"528=P\x01529=5\x01",
     "N": b"528=P\x01529=6\x01",
 }
-FIX42_CAPACITIES: Final = {capacity: b"47=%b\x01" % capacity.encode() for capacity in FIX44_CAPACITIES}
+_FIX42_CAPACITIES: Final = {capacity: b"47=%b\x01" % capacity.encode() for capacity in _FIX44_CAPACITIES}
 
 
-def order_request(order: Order, request: Request, fix44: bool, stamp: bytes) -> bytes:
+class Spelling(Struct, frozen=True, gc=False):
+    """How one backend's requests are written."""
+
+    fix44: bool
+    capacities: dict[str, bytes]
+    takes_expire_date: bool
+
+    @classmethod
+    def of(cls, profile: BackendProfile, fix44: bool) -> "Spelling":
+        capacities = dict(_FIX44_CAPACITIES if fix44 else _FIX42_CAPACITIES)
+        if profile.capacity_tag is not None:
+            for capacity, value in (profile.capacity_values or {each: each for each in capacities}).items():
+                capacities[capacity] = b"%d=%b\x01" % (profile.capacity_tag, value.encode())
+        return cls(fix44, capacities, profile.takes_expire_date)
+
+
+def order_request(order: Order, request: Request, spelling: Spelling, stamp: bytes) -> bytes:
     """A D or, for an order that is live, a G."""
     terms = order.terms if request.replacement is None else request.replacement.terms
-    extra = optional_fields(terms) + terms.custom
-    if terms.iso:
+    if terms.expire_date is not None and not spelling.takes_expire_date:
+        terms = replace(terms, expire_time=order.expires_at)
+    extra = optional_fields(terms) + terms.custom + terms.forwarded
+    if terms.iso and b"\x0118=" not in b"\x01" + terms.forwarded:
         extra += b"18=f\x01"
     if terms.preferred_firm:
         extra += b"1462=%b\x01" % terms.preferred_firm.encode()
     replaced = order.alias or backend_cl_ord_id(order.id, order.live)
-    return b"115=%b\x0111=%x.%x\x01%b21=1\x01%b54=%d\x0138=%d\x0140=2\x0144=%b\x0159=%b\x01%b60=%b\x01%b" % (
-        order.firm.encode(),
+    return b"%b11=%x.%x\x01%b21=1\x01%b54=%d\x0138=%d\x0140=2\x0144=%b\x0159=%b\x01%b60=%b\x01%b" % (
+        _sender_fields(order),
         order.id,
         request.revision,
         b"41=%b\x01%b" % (replaced, _order_id_field(order)) if order.live else b"",
-        series_fields(terms.symbol, fix44),
+        series_fields(terms.symbol, spelling.fix44),
         2 - terms.buy,
         request.qty,
         price_bytes(request.price),
         TIME_IN_FORCE[terms.tif],
-        (FIX44_CAPACITIES if fix44 else FIX42_CAPACITIES)[terms.capacity],
+        spelling.capacities[terms.capacity],
         stamp,
         extra,
     )
@@ -53,13 +75,17 @@ def cancel_request(order: Order, name: bytes, fix44: bool, stamp: bytes) -> byte
 
 def status_request(order: Order, name: bytes, fix44: bool) -> bytes:
     terms = order.terms
-    return b"115=%b\x0111=%b\x01%b%b54=%d\x01" % (
-        order.firm.encode(),
+    return b"%b11=%b\x01%b%b54=%d\x01" % (
+        _sender_fields(order),
         name,
         _order_id_field(order),
         series_fields(terms.symbol, fix44),
         2 - terms.buy,
     )
+
+
+def _sender_fields(order: Order) -> bytes:
+    return order.terms.sent_as or b"115=%b\x01" % order.firm.encode()
 
 
 def _order_id_field(order: Order) -> bytes:

@@ -1,123 +1,324 @@
-"""Market data in FIX: the subscription, and snapshots and increments as Updates."""
+"""Snapshots, increments and statuses, read into Updates. What cannot be read voids whatever it may have touched."""
 
-from collections.abc import Iterable, Mapping
+from collections import OrderedDict
+from collections.abc import Iterator
 from typing import Final
 
-from gateway.domain.price import DOLLAR, parse_price, parse_quantity
-from gateway.domain.series import ROOT
-from gateway.domain.update import UNREADABLE, Update
-from gateway.fix.codec import tags
-from gateway.fix.codec.portable import pairs
+from gateway.domain.note import printable
+from gateway.domain.price import DOLLAR, parse_noisy_price, parse_noisy_quantity
+from gateway.domain.terms import MAX_ID
+from gateway.domain.update import EVERYTHING, UNREADABLE, Update, void
+from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.codec.timestamps import parse_timestamp
-from gateway.fix.dialect.instrument import read_series
+from gateway.fix.dialect.feed_book import MAX_LEFT, UNTRACKED, Entry, FeedBook, Side, Unknown
+from gateway.fix.dialect.feed_names import Fields, Names, Subject
 
 BID: Final = b"0"
 OFFER: Final = b"1"
 TRADE: Final = b"2"
-_DELETE: Final = b"2"
-_HALTED: Final = {b"2": True, b"3": False, b"17": False}  # SecurityTradingStatus: halt, resume, ready to trade
+_EMPTY_BOOK: Final = b"J"
+_NEW, _CHANGE, _DELETE = b"0", b"1", b"2"
+# SecurityTradingStatus (326). Any other value changes nothing.
+_HALTED: Final = dict.fromkeys(b"1 2 4 18 21 22".split(), True) | dict.fromkeys(b"3 17 23".split(), False)
+# TradeCondition (277): the ordinary ways to trade now. Late, out-of-sequence, averaged and spread prints are not.
+_LAST_SALES: Final = frozenset(b"E F R U X Y Z AN AO AP AQ 1 2".split())
+_CANCEL: Final = b"0"
+_NOT_FIRM: Final = frozenset((b"B", b"I"))  # QuoteCondition (276): closed, non-firm
+_SERIES: Final = frozenset(tags.SERIES)
+_OUTSIDE_ENTRIES: Final = _SERIES | {tags.TRADING_STATUS}
 MAX_PRICE: Final = 10**7 * DOLLAR
 
 
-def subscription(roots: Iterable[str]) -> bytes:
-    """Top of book and trades: a snapshot, then increments."""
-    symbols = [b"55=%b\x01" % root.encode() for root in roots]
-    return b"262=NBBO\x01263=1\x01264=1\x01265=1\x01267=3\x01269=0\x01269=1\x01269=2\x01146=%d\x01%b" % (
-        len(symbols),
-        b"".join(symbols),
+class FeedReader:
+    """For one connection, whose ids it remembers."""
+
+    def __init__(self, max_series: int) -> None:
+        self.book = FeedBook(max_series)
+        self.has_plain = False  # a quote has come with no ids: here, or by the compiled readers
+        self._names = Names(max_series)
+        self._has_unnamed_entries = False
+        self._others: OrderedDict[bytes, tuple[Subject, int]] = OrderedDict()  # trades and the like, by id
+
+    def read(self, kind: bytes, raw: bytes) -> list[Update]:
+        if self.has_plain:
+            self._names.has_unnamed = self._has_unnamed_entries = True
+        if kind == msgtypes.INCREMENT:
+            return list(self._increments(raw))
+        if kind == msgtypes.SNAPSHOT:
+            return list(self._snapshot(raw))
+        if kind not in (msgtypes.SECURITY_STATUS, msgtypes.SECURITY_DEFINITION, msgtypes.SECURITY_LIST):
+            return []
+        head, entries = _entries(raw, tags.SYMBOL if kind == msgtypes.SECURITY_LIST else 0, frozenset())
+        return [update for each in entries or [head] for update in _status(self._names.resolve(each), each)]
+
+    # Snapshots
+
+    def _snapshot(self, raw: bytes) -> Iterator[Update]:
+        head, entries = _entries(raw, tags.MD_ENTRY_TYPE, _OUTSIDE_ENTRIES)
+        subject, kinds = self._names.resolve(head), {entry[tags.MD_ENTRY_TYPE] for entry in entries}
+        count = head.get(tags.NO_MD_ENTRIES, b"")
+        holds_quote = not kinds.isdisjoint((BID, OFFER, _EMPTY_BOOK)) or (bool(count) and not count.strip(b"0"))
+        yield from _status(subject, head)
+        if not subject.symbol:
+            yield from [_unattributed(subject)] if subject.why and holds_quote else ()
+            return
+        update = Update(subject.symbol, elects=False)
+        try:
+            if count and count.lstrip(b"0") != (b"%d" % len(entries)).lstrip(b"0"):
+                raise ValueError(f"NoMDEntries (268) is not {len(entries)}, the number of its entries")
+            if holds_quote:
+                bid, ask = (self._restate((subject.symbol, kind == BID), kind, entries) for kind in (BID, OFFER))
+                update.bid, update.bid_size, update.ask, update.ask_size = bid.price, bid.size, ask.price, ask.size
+        except ValueError as error:
+            self.book.lose((subject.symbol, True))
+            self.book.lose((subject.symbol, False))
+            yield void(subject.symbol, f"a snapshot's {error}")
+            return
+        for entry in entries:
+            if entry[tags.MD_ENTRY_TYPE] not in (BID, OFFER) and (price := self._other_entry(subject, entry)):
+                update.last, update.last_size = price, _size_or_zero(entry)
+                update.time = parse_timestamp(entry.get(tags.MD_ENTRY_DATE, b"") + b"-17:00:00")
+        if holds_quote or update.last:
+            yield update
+
+    def _restate(self, side: Side, kind: bytes, entries: list[dict[int, bytes]]) -> Entry:
+        standing, levels = [], set()
+        for entry in entries:
+            is_empty_side = tags.MD_ENTRY_PX not in entry and entry.get(tags.MD_ENTRY_SIZE) == b"0"
+            if entry[tags.MD_ENTRY_TYPE] == kind and not is_empty_side and (quoted := _quoted(entry)).price:
+                standing.append(quoted)
+                levels.add(_level(entry))
+                self._has_unnamed_entries |= not quoted.id
+        if min(levels, default=0) > 1:
+            raise ValueError("first level is missing")
+        return self.book.restate(side, standing)
+
+    # Increments
+
+    def _increments(self, raw: bytes) -> Iterator[Update]:
+        head, entries = _entries(raw, tags.MD_UPDATE_ACTION, frozenset())
+        whole = previous = None if _SERIES.isdisjoint(head) else self._names.resolve(head)
+        yield from _status(whole, head) if whole else ()
+        today = head.get(tags.SENDING_TIME, b"")[:8]
+        if not entries and head.get(tags.NO_MD_ENTRIES, b"").strip(b"0"):
+            yield void((whole and whole.root) or EVERYTHING, "an increment's entries have no MDUpdateAction (279)")
+        for entry in entries:
+            subject = previous = self._subject(entry, previous, whole)
+            yield from _status(subject, entry) or (() if whole else _status(subject, head))
+            kind = entry.get(tags.MD_ENTRY_TYPE) or self._kind_by_id(entry, subject)
+            if not kind and tags.TRADING_STATUS in entry:
+                continue
+            if kind and kind not in (BID, OFFER, _EMPTY_BOOK):
+                yield from self._trade(subject, entry, kind, today)
+            elif not subject.symbol:
+                yield from [_unattributed(subject)] if subject.why else ()
+            elif kind == _EMPTY_BOOK:
+                self.book.restate((subject.symbol, True), [])
+                self.book.restate((subject.symbol, False), [])
+                yield Update(subject.symbol, 0, 0, 0, 0)
+            elif kind:
+                yield from self._side((subject.symbol, kind == BID), entry)
+            else:
+                self.book.lose((subject.symbol, True))
+                self.book.lose((subject.symbol, False))
+                yield void(subject.symbol, "an entry has no MDEntryType (269), and no id that is known")
+
+    def _subject(self, entry: Fields, previous: Subject | None, whole: Subject | None) -> Subject:
+        is_new = entry[tags.MD_UPDATE_ACTION] == _NEW
+        named = _id(entry, tags.MD_ENTRY_REF_ID) or (b"" if is_new else _id(entry))
+        side = self.book.side_of(named)
+        known = Subject(side[0], side[0][:6].rstrip()) if side else self._others.get(named, (None, 0))[0]
+        if not _SERIES.isdisjoint(entry):
+            subject = self._names.resolve(entry, known or previous)
+            is_vague = not subject.symbol and subject.is_class and known and known.root == subject.root
+            return known if known and is_vague else subject
+        if known is not None or (named and whole is not None):
+            return known or whole or Subject()
+        if named:
+            # The deletion of an entry that was never held is no loss, if every one that is held has its id.
+            is_harmless = entry[tags.MD_UPDATE_ACTION] == _DELETE and not self._has_unnamed_entries
+            doubts = b"" if is_harmless and not self.book.is_shared(named) else EVERYTHING
+            return Subject(why=f"entry {printable(named)} names no series, and is not known by its id", doubts=doubts)
+        return previous or Subject(why="an entry names no series, and follows none", doubts=EVERYTHING)
+
+    def _kind_by_id(self, entry: Fields, subject: Subject) -> bytes:
+        named = _id(entry, tags.MD_ENTRY_REF_ID) or _id(entry)
+        if not named or entry[tags.MD_UPDATE_ACTION] == _NEW:
+            return b""
+        sides = [side for side in ((subject.symbol, True), (subject.symbol, False)) if self.book.find(side, named)]
+        side = sides[0] if len(sides) == 1 else self.book.side_of(named)
+        if side is not None and side[0] == subject.symbol:
+            return BID if side[1] else OFFER
+        other, price = self._others.get(named, (None, 0))
+        return b"" if other != subject else TRADE if price else b"?"
+
+    def _side(self, side: Side, fields: Fields) -> Iterator[Update]:
+        action, entry_id = fields[tags.MD_UPDATE_ACTION], _id(fields)
+        try:
+            if action == _DELETE:
+                price = _price_or_zero(fields)
+                best = self.book.delete(side, entry_id or _id(fields, tags.MD_ENTRY_REF_ID), _level(fields), price)
+                yield from _as_update(side, best, removed=price if best is UNTRACKED else 0)
+            elif action == _CHANGE:
+                yield from self._change(side, fields)
+            elif action in (_NEW, b"5"):  # an overlay is a new entry in the place of the old
+                self._has_unnamed_entries |= not entry_id
+                yield from self._put(side, _quoted(fields), _level(fields), None if action == _NEW else entry_id)
+            else:
+                raise ValueError("MDUpdateAction (279) is not 0, 1 or 2")
+        except ValueError as error:
+            self.book.lose(side, entry_id)
+            yield void(side[0], f"an entry's {error}")
+        except Unknown:
+            yield void(side[0], "the feed sends more than the top of the book, and the next price down is not known")
+
+    def _change(self, side: Side, fields: Fields) -> Iterator[Update]:
+        named, level = _id(fields, tags.MD_ENTRY_REF_ID) or _id(fields), _level(fields)
+        entries = self.book.sides.get(side, [])
+        old = self.book.find(side, named) if named else next(iter(entries[max(level, 1) - 1 :]), None)
+        if tags.MD_ENTRY_PX in fields:
+            entry = _quoted(fields)
+            entry.size = old.size if old and tags.MD_ENTRY_SIZE not in fields else entry.size
+            entry.id = entry.id or (old.id if old else b"")
+            self._has_unnamed_entries |= not entry.id
+            yield from self._put(side, entry, level, named or entry.id)
+            return
+        _check_firm(fields)
+        size = old.size if old and tags.MD_ENTRY_SIZE not in fields else _number(fields, tags.MD_ENTRY_SIZE)
+        if tags.MD_ENTRY_SIZE in fields and not size:
+            yield from _as_update(side, self.book.delete(side, named, level, 0))
+            return
+        if old is not None:
+            kept = Entry(old.price, size, _id(fields) or old.id)
+            best = self.book.put(side, kept, level or (0 if kept.id else 1), old.id)
+            size = best.size if best else 0
+        elif entries or level > 1:
+            size = 0
+        if size:  # its price is not stated again, so this alone does not make a void quote good
+            yield Update(side[0], None, size) if side[1] else Update(side[0], ask_size=size)
+
+    def _put(self, side: Side, entry: Entry, level: int, replaces: bytes | None) -> Iterator[Update]:
+        if entry.price:
+            return _as_update(side, self.book.put(side, entry, level, replaces))
+        is_deep = self.book.depth > 1 and (level or entry.id)
+        return _as_update(side, self.book.delete(side, entry.id, level, 0) if is_deep else self.book.restate(side, []))
+
+    # Trades
+
+    def _trade(self, subject: Subject, entry: Fields, kind: bytes, today: bytes) -> Iterator[Update]:
+        action, named = entry[tags.MD_UPDATE_ACTION], _id(entry, tags.MD_ENTRY_REF_ID) or _id(entry)
+        other, was = self._others.get(named, (subject, UNREADABLE))
+        was = was if other == subject else UNREADABLE
+        is_cancel = action == _DELETE or _CANCEL in entry.get(tags.TRADE_CONDITION, b"").split()
+        if kind != TRADE or not subject.symbol:
+            self._remember(_id(entry), subject, 0)
+            yield from [void(b"", subject.why)] if kind == TRADE and subject.why else ()
+        elif is_cancel:
+            self._remember(named, subject, 0)
+            cancelled = was if was != UNREADABLE else _price_or_zero(entry) or UNREADABLE
+            yield from [Update(subject.symbol, cancelled=cancelled)] if cancelled else ()
+        elif tags.MD_ENTRY_PX in entry or action == _NEW:
+            price = self._other_entry(subject, {**entry, tags.MD_ENTRY_TYPE: TRADE})
+            is_correction = action == _CHANGE and bool(named)
+            update = Update(subject.symbol, elects=not is_correction, cancelled=max(was, 0) * is_correction)
+            if price and entry.get(tags.MD_ENTRY_DATE, today) >= today:
+                update.last, update.last_size = price, _size_or_zero(entry)
+            yield from [update] if update.last or update.cancelled else ()
+
+    def _other_entry(self, subject: Subject, entry: Fields) -> int:
+        """Returns its price if it is a trade that counts as a last sale."""
+        is_sale = entry[tags.MD_ENTRY_TYPE] == TRADE and _LAST_SALES.issuperset(
+            entry.get(tags.TRADE_CONDITION, b"").split()
+        )
+        price = _price_or_zero(entry) if is_sale else 0
+        self._remember(_id(entry), subject, price)
+        return price
+
+    def _remember(self, entry_id: bytes, subject: Subject, price: int) -> None:
+        if entry_id:
+            self._others[entry_id] = (subject, price)
+            if len(self._others) > MAX_LEFT:
+                self._others.popitem(last=False)
+
+
+def _status(subject: Subject, fields: Fields) -> list[Update]:
+    """A status halts or resumes one series or, on a bare root, the class."""
+    halted = _HALTED.get(fields.get(tags.TRADING_STATUS, b"").lstrip(b"0"))
+    if halted is None:
+        return []
+    if subject.symbol or subject.is_class:
+        return [Update(subject.symbol or subject.root, halted=halted)]
+    return (
+        [void(subject.doubts, f"a halt cannot be given to a series: {subject.why}")] if halted and subject.why else []
     )
 
 
-def read_snapshot(raw: bytes) -> list[Update]:
-    """A W replaces both sides. Empty if it names no option series."""
-    head, entries = _entries(raw, tags.MD_ENTRY_TYPE)
+def _unattributed(subject: Subject) -> Update:
+    return void(subject.doubts, f"a quote cannot be given to a series: {subject.why}")
+
+
+def _as_update(side: Side, best: Entry | None, removed: int = 0) -> Iterator[Update]:
+    if best is not None and side[1]:
+        yield Update(side[0], best.price, best.size, removed=removed)
+    elif best is not None:
+        yield Update(side[0], ask=best.price, ask_size=best.size, removed=removed)
+
+
+def _quoted(entry: Fields) -> Entry:
+    """Raises ValueError."""
+    _check_firm(entry)
+    size = _number(entry, tags.MD_ENTRY_SIZE) if tags.MD_ENTRY_SIZE in entry else 0
+    return Entry(_number(entry, tags.MD_ENTRY_PX), size, _id(entry))
+
+
+def _check_firm(entry: Fields) -> None:
+    if tags.QUOTE_CONDITION in entry and not _NOT_FIRM.isdisjoint(entry[tags.QUOTE_CONDITION].split()):
+        raise ValueError("QuoteCondition (276) says that it is not firm")
+
+
+def _number(entry: Fields, tag: int) -> int:
+    is_price = tag == tags.MD_ENTRY_PX
     try:
-        update = Update(read_series(head).symbol, 0, 0, 0, 0, elects=False)
+        number = (parse_noisy_price if is_price else parse_noisy_quantity)(entry.get(tag, b""))
     except ValueError:
-        return []
+        number = -1
+    if number < 0 or (is_price and number >= MAX_PRICE):
+        raise ValueError(f"{'MDEntryPx (270)' if is_price else 'MDEntrySize (271)'} is missing or unreadable")
+    return number
+
+
+def _price_or_zero(entry: Fields) -> int:
     try:
-        for entry in entries:
-            kind = entry[tags.MD_ENTRY_TYPE]
-            if kind not in (BID, OFFER, TRADE):
-                continue
-            price, size = _price_and_size(entry)
-            if kind == BID and price > (update.bid or 0):
-                update.bid, update.bid_size = price, size
-            elif kind == OFFER and price and (not update.ask or price < update.ask):
-                update.ask, update.ask_size = price, size
-            elif kind == TRADE:
-                update.last, update.last_size = price, size
-                update.time = parse_timestamp(entry.get(tags.MD_ENTRY_DATE, b"") + b"-17:00:00")
+        return _number(entry, tags.MD_ENTRY_PX)
     except ValueError:
-        return [Update(update.symbol, UNREADABLE)]
-    return [update]
+        return 0
 
 
-def read_increments(raw: bytes) -> list[Update]:
-    """One Update for each entry of an X. An entry that names no series continues the one before it."""
-    head, entries = _entries(raw, tags.MD_UPDATE_ACTION)
-    updates = []
-    symbol = _symbol(head)
-    for entry in entries:
-        if any(tag in entry for tag in tags.SERIES):
-            symbol = _symbol(entry)
-        if symbol and (update := _increment(symbol, entry)):
-            updates.append(update)
-    return updates
-
-
-def read_status(fields: Mapping[int, bytes]) -> list[Update]:
-    """A SecurityStatus halts or resumes one series or, given a bare root, the class."""
-    halted = _HALTED.get(fields.get(tags.TRADING_STATUS, b""))
-    name = fields.get(tags.SYMBOL, b"")
-    is_class = ROOT.fullmatch(name.decode("latin-1")) and fields.keys().isdisjoint(tags.SERIES[2:])
-    symbol = name if is_class else _symbol(fields)
-    return [Update(symbol, halted=halted)] if symbol and halted is not None else []
-
-
-def _increment(symbol: bytes, entry: dict[int, bytes]) -> Update | None:
-    kind = entry.get(tags.MD_ENTRY_TYPE)
-    if kind is None:
-        return Update(symbol, UNREADABLE)
-    if kind not in (BID, OFFER, TRADE):
-        return None
-    deletes = entry[tags.MD_UPDATE_ACTION] == _DELETE
+def _size_or_zero(entry: Fields) -> int:
     try:
-        price, size = _price_and_size(entry)
+        return _number(entry, tags.MD_ENTRY_SIZE)
     except ValueError:
-        if not deletes:
-            return Update(symbol, UNREADABLE)
-        price = size = 0
-    if deletes:
-        bid, ask = (0, None) if kind == BID else (None, 0)
-        return None if kind == TRADE else Update(symbol, bid, 0, ask, removed=price)
-    if kind == TRADE:
-        return Update(symbol, last=price, last_size=size) if price else None
-    return Update(symbol, price, size) if kind == BID else Update(symbol, None, 0, price, size)
+        return 0
 
 
-def _price_and_size(entry: dict[int, bytes]) -> tuple[int, int]:
-    price = parse_price(entry.get(tags.MD_ENTRY_PX, b""))
-    size = parse_quantity(entry.get(tags.MD_ENTRY_SIZE, b"0"))
-    if not 0 <= price < MAX_PRICE or size < 0:
-        raise ValueError("out of range")
-    return price, size
+def _level(entry: Fields) -> int:
+    """0 if it is not said. Raises ValueError."""
+    level = entry.get(tags.MD_PRICE_LEVEL) or entry.get(tags.MD_ENTRY_POSITION, b"0")
+    if not (level.isdigit() and len(level) < 10):
+        raise ValueError("level is unreadable")
+    return int(level)
 
 
-def _symbol(fields: Mapping[int, bytes]) -> bytes:
-    try:
-        return read_series(fields).symbol
-    except ValueError:
-        return b""
+def _id(entry: Fields, tag: int = tags.MD_ENTRY_ID) -> bytes:
+    return entry.get(tag, b"")[: 2 * MAX_ID]
 
 
-def _entries(raw: bytes, opener: int) -> tuple[dict[int, bytes], list[dict[int, bytes]]]:
-    """The fields outside the group, and each entry's. A snapshot's series is outside, wherever it is written."""
+def _entries(raw: bytes, opener: int, outside: frozenset[int]) -> tuple[dict[int, bytes], list[dict[int, bytes]]]:
+    """The fields before the group, and each entry's. The tags of `outside` are the message's, wherever they stand."""
     head: dict[int, bytes] = {}
     entries: list[dict[int, bytes]] = []
     for tag, value in pairs(raw):
-        if tag == opener:
+        if tag == opener and opener:
             entries.append({})
-        outside = not entries or (opener == tags.MD_ENTRY_TYPE and tag in tags.SERIES)
-        (head if outside else entries[-1])[tag] = value
+        (entries[-1] if entries and tag not in outside else head)[tag] = value
     return head, entries

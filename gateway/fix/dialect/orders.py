@@ -1,106 +1,61 @@
 """Orders as brokers write them, read into Terms."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime, time
 from functools import lru_cache
 from typing import Final
 
-from gateway.domain.clock import MILLISECOND
+from gateway.domain.clock import MILLISECOND, NEW_YORK, SECOND
 from gateway.domain.errors import Refusal
-from gateway.domain.price import MAX_QTY, parse_price, parse_quantity
+from gateway.domain.price import MAX_QTY, parse_noisy_price, parse_noisy_quantity, price_bytes
 from gateway.domain.reasons import Reason
-from gateway.domain.series import ROOT, Series
-from gateway.domain.terms import CAPACITIES, DAY_ORDER, GTD, IMMEDIATE, MAX_ID, Terms
-from gateway.fix.codec import tags
+from gateway.domain.series import ROOT, Series, parse_osi
+from gateway.domain.terms import DAY_ORDER, GTD, IMMEDIATE, MARKET_MAKERS, MAX_ID, Terms
+from gateway.fix.codec import pairs, tags
+from gateway.fix.codec.message import Message
 from gateway.fix.codec.timestamps import format_timestamp, parse_date, parse_timestamp
-from gateway.fix.dialect.instrument import MAX_ROOT, resolve_series
-from gateway.fix.dialect.values import BUY, IS_CLOSING, OPEN_CLOSE, SELL, TIME_IN_FORCE, TIMES_IN_FORCE
+from gateway.fix.dialect.capacity import read_capacity
+from gateway.fix.dialect.forwarding import Forwarded, Pairs, Reading, screen
+from gateway.fix.dialect.instrument import MAX_ROOT, agreed_series, osi_in, resolve_series
+from gateway.fix.dialect.order_fields import BY_TAG, HARMLESS
+from gateway.fix.dialect.values import IS_BUY, IS_CLOSING, OPEN_CLOSE, SELL, TIME_IN_FORCE, TIMES_IN_FORCE
 
 Fields = Mapping[int, bytes]
 
 MAX_CUSTOM: Final = 1024
+# An order with no other tags needs no look at the table.
+PLAIN: Final = frozenset(tag for tag, rule in BY_TAG.items() if rule.treatment is HARMLESS) | {
+    *tags.SERIES,
+    *(tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.SIDE, tags.ORDER_QTY, tags.ORD_TYPE, tags.PRICE),
+    *(tags.TIME_IN_FORCE, tags.CAPACITY, tags.ACCOUNT, tags.OPEN_CLOSE),
+}
 _HAS_LIMIT_AND_STOP: Final = {b"1": (False, False), b"2": (True, False), b"3": (False, True), b"4": (True, True)}
-CAPACITY_CODES: Final = {capacity.encode(): capacity for capacity in CAPACITIES}
-_ORDER_CAPACITIES: Final = {b"A": "C", b"I": "C", b"G": "F", b"P": "F", b"R": "F", b"W": "B"}
+_ORD_TYPES: Final = {shape: kind for kind, shape in _HAS_LIMIT_AND_STOP.items()}
 _REPLY_ROUTE: Final = {50: 57, 57: 50, 115: 128, 116: 129}
-UNCOMMON: Final = frozenset(
-    {tags.EXEC_INST, tags.ORDER_CAPACITY, tags.ORDER_RESTRICTIONS, tags.PREFERRED_FIRM, tags.STOP_PX, *_REPLY_ROUTE}
-)
 _CANCEL_SERIES, _CANCEL_CLASS, _CANCEL_ALL = b"1", b"2", b"7"  # MassCancelRequestType (530)
-_ISO: Final = b"f"
-_NOT_HELD_OR_HELD: Final = frozenset(b"15 ")
+_NEITHER: Final = b"N"  # OpenClose (77)
+_ISO: Final = ord("f")
+_FORWARDED_INSTRUCTIONS: Final = frozenset(b"G6ABEFHJKQ")
+_HARMLESS_INSTRUCTIONS: Final = frozenset(b"15 ")
+_CLOSES: Final = (time(16, 0), time(13, 0), time(13, 15))  # the usual one, and those of an early close
 cached_series: Final = lru_cache(maxsize=1 << 17)(resolve_series)
 
 
-def read_order(fields: Fields, custom_tags: frozenset[int]) -> tuple[Terms, Series]:
+def read_order(message: Message, reading: Reading) -> tuple[Terms, Series]:
     """A NewOrderSingle that the decoder found no fault in. Raises Refusal."""
-    get = fields.get
-    series = read_order_series(fields)
-    side, symbol = fields[tags.SIDE], fields[tags.SYMBOL]
-    if side != BUY and side != SELL:
-        raise _invalid("Side (54) must be 1 or 2")
-    shape = _HAS_LIMIT_AND_STOP.get(fields[tags.ORD_TYPE])
-    if shape is None:
-        raise _invalid("OrdType (40) must be 1, 2, 3 or 4")
-    tif = TIMES_IN_FORCE.get(get(tags.TIME_IN_FORCE, TIME_IN_FORCE[DAY_ORDER]))
-    if tif is None:
-        raise _invalid("TimeInForce (59) must be 0, 1, 3, 4 or 6")
-    capacity = CAPACITY_CODES.get(get(tags.CAPACITY, b"C"))
-    if capacity is None:
-        raise _invalid(f"the capacity (47) must be one of {', '.join(CAPACITIES)}")
-    has_limit, has_stop = shape
-    terms = Terms(
-        fields[tags.CL_ORD_ID],
-        series.symbol,
-        series.root,
-        side == BUY,
-        read_quantity(get(tags.ORDER_QTY), "OrderQty (38)"),
-        read_price(get(tags.PRICE), "Price (44)") if has_limit else None,
-        read_price(get(tags.STOP_PX), "StopPx (99)") if has_stop else None,
-        tif,
-        capacity,
-        False,
-        False,
-        get(tags.ACCOUNT, b""),
-        IS_CLOSING.get(get(tags.OPEN_CLOSE, b"")),
-        symbol if len(symbol) > MAX_ROOT else b"",
-    )
-    if not has_limit:
-        _no_price(get(tags.PRICE), "Price (44)")
-    if len(terms.account) > MAX_ID:
-        raise _invalid(f"Account (1) is longer than {MAX_ID} bytes")
-    if has_stop and tif in IMMEDIATE:
-        raise _invalid("a stop order must be Day, GTC or GTD")
-    if get(tags.OPEN_CLOSE, b"") not in IS_CLOSING:
-        raise _invalid("OpenClose (77) must be O or C")
-    if tif == GTD:
-        _read_expiry(fields, terms)
-    if any(map(fields.__contains__, UNCOMMON)):
-        _read_uncommon(fields, terms)
-    if custom_tags:
-        terms.custom = read_custom(fields, custom_tags)
-        if len(terms.custom) > MAX_CUSTOM:
-            raise _invalid(f"the custom fields are longer than {MAX_CUSTOM} bytes")
-    return terms, series
+    series = read_order_series(message.fields)
+    return _read(message, message.fields, series, reading, None), series
 
 
-def read_replacement(fields: Fields, old: Terms, custom_tags: frozenset[int]) -> Terms:
-    """An OrderCancelReplaceRequest. It may change quantity, prices and type; what else it leaves out is kept."""
-    kept = {
-        tags.TIME_IN_FORCE: TIME_IN_FORCE[old.tif],
-        tags.ACCOUNT: old.account,
-        tags.OPEN_CLOSE: OPEN_CLOSE[old.closing],
-    }
-    if tags.ORDER_CAPACITY not in fields and tags.ORDER_RESTRICTIONS not in fields:
-        kept[tags.CAPACITY] = old.capacity.encode()
-    if tags.EXPIRE_TIME not in fields and tags.EXPIRE_DATE not in fields:
-        kept |= expiry_fields(old)
-    if old.iso:
-        kept[tags.EXEC_INST] = _ISO
-    kept.update(fields.items())
-    new, _ = read_order(kept, custom_tags)
+def read_replacement(message: Message, old: Terms, reading: Reading) -> Terms:
+    """An OrderCancelReplaceRequest. What it leaves out is kept."""
+    stated = dict(message.fields.items())
+    try:
+        series = agreed_series(parse_osi(old.symbol), *map(stated.get, tags.SERIES))
+    except ValueError as error:
+        raise _invalid(f"a replace cannot change the series: {error}") from None
+    new = _read(message, _kept(old, stated) | stated, series, reading, old)
     for name, was, now in (
-        ("series", old.symbol, new.symbol),
         ("side", old.buy, new.buy),
         ("time in force", _lifetime(old), _lifetime(new)),
         ("capacity", old.capacity, new.capacity),
@@ -109,19 +64,80 @@ def read_replacement(fields: Fields, old: Terms, custom_tags: frozenset[int]) ->
     ):
         if was != now:
             raise _invalid(f"a replace cannot change the {name}")
-    new.preferred_firm = new.preferred_firm or old.preferred_firm
+    if not (new.osi_form or tags.STRIKE_PRICE in stated):
+        new.osi_form = old.osi_form
+    new.preferred_firm, new.sent_as = new.preferred_firm or old.preferred_firm, old.sent_as
     new.custom = merge_custom(new.custom, old.custom)
     if set(new.custom.split(b"\x01")) == set(old.custom.split(b"\x01")):
         new.custom = old.custom  # so that another order of the same fields does not look like a change
     return new
 
 
+def _kept(old: Terms, stated: Fields) -> dict[int, bytes]:
+    kind = stated.get(tags.ORD_TYPE) or _ORD_TYPES[old.limit is not None, old.stop is not None]
+    kept = {
+        tags.SIDE: old.side_form or b"%d" % (2 - old.buy),
+        tags.ORDER_QTY: b"%d" % old.qty,
+        tags.ORD_TYPE: kind,
+        tags.TIME_IN_FORCE: TIME_IN_FORCE[old.tif],
+        tags.OPEN_CLOSE: OPEN_CLOSE[old.closing],
+    }
+    takes = _HAS_LIMIT_AND_STOP.get(kind, (False, False))
+    for tag, price, is_taken in zip((tags.PRICE, tags.STOP_PX), (old.limit, old.stop), takes, strict=True):
+        if is_taken and price is not None:
+            kept[tag] = price_bytes(price)
+    if tags.EXPIRE_TIME not in stated and tags.EXPIRE_DATE not in stated:
+        kept |= expiry_fields(old)
+    return kept
+
+
+def _read(message: Message, fields: Fields, series: Series, reading: Reading, old: Terms | None) -> Terms:
+    get = fields.get
+    side, symbol = fields[tags.SIDE], get(tags.SYMBOL, b"")
+    if side not in IS_BUY:
+        raise _invalid("Side (54) must be 1, 2, 5 or 6")
+    shape = _HAS_LIMIT_AND_STOP.get(fields[tags.ORD_TYPE])
+    if shape is None:
+        raise _invalid("OrdType (40) must be 1, 2, 3 or 4")
+    tif = TIMES_IN_FORCE.get(get(tags.TIME_IN_FORCE, TIME_IN_FORCE[DAY_ORDER]))
+    if tif is None:
+        raise _invalid("TimeInForce (59) must be 0, 1, 3, 4 or 6")
+    has_limit, has_stop = shape
+    terms = Terms(
+        fields[tags.CL_ORD_ID],
+        series.symbol,
+        series.root,
+        IS_BUY[side],
+        read_quantity(get(tags.ORDER_QTY), "OrderQty (38)"),
+        _price_if(has_limit, get(tags.PRICE), "Price (44)"),
+        _price_if(has_stop, get(tags.STOP_PX), "StopPx (99)"),
+        tif,
+        read_capacity(fields, old.capacity if old else ""),
+        osi_form=symbol if len(symbol) > MAX_ROOT else b"",
+        side_form=side if side > SELL else b"",
+    )
+    if has_stop and tif in IMMEDIATE:
+        raise _invalid("a stop order must be Day, GTC or GTD")
+    position = get(tags.OPEN_CLOSE, b"")
+    if position not in IS_CLOSING and not (position == _NEITHER and terms.capacity in MARKET_MAKERS):
+        raise _invalid("OpenClose (77) must be O or C, or N from a market maker")
+    terms.closing = IS_CLOSING.get(position)
+    _read_expiry(fields, message.sending_time, terms)
+    account = get(tags.ACCOUNT)
+    if not PLAIN.issuperset(fields) or (old and (old.forwarded or old.iso)):
+        account = _read_uncommon(message, fields, reading, terms, old)
+    terms.account = account or (old.account if old else b"")
+    if len(terms.account) > MAX_ID:
+        raise _invalid(f"Account (1) is longer than {MAX_ID} bytes")
+    return terms
+
+
 def read_mass_cancel(fields: Fields) -> tuple[str | None, bytes | None, bool | None]:
     """The root, the series and the side that it is narrowed to. Raises Refusal."""
     kind, side = fields[tags.MASS_CANCEL_TYPE], fields.get(tags.SIDE)
-    if side not in (None, BUY, SELL):
-        raise _invalid("Side (54) must be 1 or 2")
-    buy = None if side is None else side == BUY
+    if side is not None and side not in IS_BUY:
+        raise _invalid("Side (54) must be 1, 2, 5 or 6")
+    buy = None if side is None else IS_BUY[side]
     if kind == _CANCEL_SERIES:
         return None, read_order_series(fields).symbol, buy
     if kind == _CANCEL_CLASS:
@@ -152,7 +168,7 @@ def read_order_series(fields: Fields) -> Series:
 @lru_cache(maxsize=1 << 16)
 def read_price(text: bytes | None, name: str) -> int:
     try:
-        price = parse_price(text or b"")
+        price = parse_noisy_price(text or b"")
     except ValueError as error:
         raise Refusal(Reason.INVALID_PRICE, f"{name} {error if text else 'is missing'}") from None
     if price <= 0:
@@ -163,7 +179,7 @@ def read_price(text: bytes | None, name: str) -> int:
 @lru_cache(maxsize=1 << 12)
 def read_quantity(text: bytes | None, name: str) -> int:
     try:
-        quantity = parse_quantity(text or b"")
+        quantity = parse_noisy_quantity(text or b"")
     except ValueError as error:
         raise Refusal(Reason.INVALID_QTY, f"{name} {error if text else 'is missing'}") from None
     if quantity <= 0:
@@ -199,51 +215,87 @@ def _lifetime(terms: Terms) -> tuple[str, int, date | None]:
     return terms.tif, (terms.expire_time or 0) // MILLISECOND, terms.expire_date
 
 
-def _no_price(text: bytes | None, name: str) -> None:
+def _price_if(is_taken: bool, text: bytes | None, name: str) -> int | None:
+    if is_taken:
+        return read_price(text, name)
     # Some engines always write the field, as zero. Any other price shows a mistake about the order's type.
     if not is_zero(text):
         raise _invalid(f"this OrdType (40) takes no {name}")
+    return None
 
 
-def _read_expiry(fields: Fields, terms: Terms) -> None:
-    if tags.EXPIRE_TIME in fields:
-        terms.expire_time = parse_timestamp(fields[tags.EXPIRE_TIME])
-        return
+def _read_expiry(fields: Fields, sent_at: int, terms: Terms) -> None:
+    moment = parse_timestamp(fields[tags.EXPIRE_TIME]) if tags.EXPIRE_TIME in fields else None
     try:
-        terms.expire_date = parse_date(fields.get(tags.EXPIRE_DATE, b""))
+        day = parse_date(fields[tags.EXPIRE_DATE]) if tags.EXPIRE_DATE in fields else None
     except ValueError:
-        raise _invalid("a GTD order needs ExpireTime (126), or ExpireDate (432) as YYYYMMDD") from None
+        day = None
+    if terms.tif == GTD:
+        if moment is None and day is None:
+            raise _invalid("a GTD order needs ExpireTime (126), or ExpireDate (432) as YYYYMMDD")
+        terms.expire_time, terms.expire_date = moment, day if moment is None else None
+    elif terms.tif not in IMMEDIATE and (moment or day) and _ends_sooner(terms, moment, day, sent_at):
+        raise _invalid("an order that ExpireTime (126) or ExpireDate (432) would end early must be GTD (59=6)")
 
 
-def _read_uncommon(fields: Fields, terms: Terms) -> None:
-    if terms.stop is None:
-        _no_price(fields.get(tags.STOP_PX), "StopPx (99)")
-    instructions = fields.get(tags.EXEC_INST, b"")
-    terms.iso = _ISO in instructions
-    if not _NOT_HELD_OR_HELD.issuperset(instructions.replace(_ISO, b"")):
-        # Dropping an instruction such as all-or-none would trade the order in a way its owner forbade.
-        raise _invalid("ExecInst (18) may hold only f, 1 and 5")
+def _ends_sooner(terms: Terms, moment: int | None, day: date | None, sent_at: int) -> bool:
+    """Some engines fill in the close on every Day order, which asks for nothing new."""
+    last_day = _local(sent_at).date() if terms.tif == DAY_ORDER else parse_osi(terms.symbol).expiry
+    closes = [datetime.combine(last_day, close, NEW_YORK) for close in _CLOSES]
+    if moment and _local(moment) < closes[0] and _local(moment) not in closes:
+        return True
+    return day is not None and day < last_day
+
+
+def _local(moment: int) -> datetime:
+    return datetime.fromtimestamp(moment // SECOND, NEW_YORK)
+
+
+def _read_uncommon(message: Message, fields: Fields, reading: Reading, terms: Terms, old: Terms | None) -> bytes | None:
+    """Returns the account."""
+    found = pairs(message.raw)
+    forwarded = screen(found, reading)
+    _check_alternative_ids(found, terms)
+    account = forwarded.take_account(fields.get(tags.ACCOUNT))
+    forwarded.spell_parties(reading)
+    terms.iso = old is not None and old.iso
+    if tags.EXEC_INST in fields:
+        _read_instructions(fields[tags.EXEC_INST], terms, forwarded)
     if terms.iso and (terms.stop is not None or terms.limit is None):
         raise _invalid("an ISO must be a limit order")
-    if tags.CAPACITY not in fields:
-        terms.capacity = _capacity_of_fix44(fields)
+    if old is not None:
+        forwarded.keep(Forwarded.of(old))
+    if least := forwarded.get(tags.MIN_QTY):
+        quantity = 0 if is_zero(least) else read_quantity(least, "MinQty (110)")
+        if quantity > terms.qty:
+            raise Refusal(Reason.INVALID_QTY, f"MinQty (110) of {quantity} is above the order's quantity")
+        forwarded.set(tags.MIN_QTY, b"%d" % quantity if quantity else b"")
+    terms.forwarded = bytes(forwarded)
+    if tags.EFFECTIVE_TIME in fields and not 0 < parse_timestamp(fields[tags.EFFECTIVE_TIME]) <= message.sending_time:
+        raise _invalid("EffectiveTime (168) must not be in the future: an order is checked on the market as it is now")
     preferred = fields.get(tags.PREFERRED_FIRM, b"")
     if len(preferred) > MAX_ID or not preferred.isascii():
         raise _invalid(f"the preferred firm (1462) must be at most {MAX_ID} ASCII characters")
-    terms.preferred_firm = preferred.decode()
-    terms.reply_route = read_reply_route(fields)
+    terms.preferred_firm, terms.reply_route = preferred.decode(), read_reply_route(fields)
+    terms.custom = read_custom(fields, reading.custom_tags)
+    if len(terms.custom) > MAX_CUSTOM:
+        raise _invalid(f"the custom fields are longer than {MAX_CUSTOM} bytes")
+    return account
 
 
-def _capacity_of_fix44(fields: Fields) -> str:
-    restrictions = fields.get(tags.ORDER_RESTRICTIONS, b"")
-    if b"5" in restrictions:
-        return "M"
-    if b"6" in restrictions:
-        return "N"
-    capacity = _ORDER_CAPACITIES.get(fields.get(tags.ORDER_CAPACITY, b"A"))
-    if capacity is None:
-        raise _invalid("OrderCapacity (528) must be A, G, I, P, R or W")
-    return capacity
+def _read_instructions(written: bytes, terms: Terms, forwarded: Forwarded) -> None:
+    letters = set(written) - _HARMLESS_INSTRUCTIONS
+    terms.iso = _ISO in letters
+    if not _FORWARDED_INSTRUCTIONS.issuperset(letters - {_ISO}):
+        raise _invalid("ExecInst (18) may hold only f, G, 1, 5, 6, A, B, E, F, H, J, K and Q")
+    # An ISO with no other instruction is written from its flag.
+    forwarded.set(tags.EXEC_INST, b" ".join(b"%c" % each for each in sorted(letters)) if letters - {_ISO} else b"")
+
+
+def _check_alternative_ids(found: Pairs, terms: Terms) -> None:
+    for tag, value in found:
+        if tag == tags.SECURITY_ALT_ID and (other := osi_in(value)) and other.symbol != terms.symbol:
+            raise Refusal(Reason.UNKNOWN_SERIES, "the OSI symbol in SecurityAltID (455) is another series")
 
 
 def _invalid(detail: str) -> Refusal:

@@ -1,6 +1,9 @@
 """Bulk messages: MassQuote, QuoteCancel and their acknowledgement."""
 
+from collections.abc import Callable
 from typing import Final
+
+from msgspec.structs import replace
 
 from gateway.domain.errors import Refusal
 from gateway.domain.reasons import Notice, Reason
@@ -8,7 +11,10 @@ from gateway.domain.report import Batch
 from gateway.domain.series import ROOT, Series
 from gateway.domain.terms import MAX_ID, QuoteEntry, Terms
 from gateway.fix.codec import pairs, tags
+from gateway.fix.codec.message import Message
+from gateway.fix.dialect.forwarding import Reading, screen
 from gateway.fix.dialect.instrument import MAX_ROOT
+from gateway.fix.dialect.order_fields import BY_TAG
 from gateway.fix.dialect.orders import Fields, is_zero, read_order_series, read_price, read_quantity
 from gateway.fix.dialect.reports import coded_text
 
@@ -18,6 +24,11 @@ CANCEL_SYMBOLS: Final = 1
 CANCEL_UNDERLYING: Final = 3
 CANCEL_ALL: Final = 4
 _ENTRY_TAGS: Final = frozenset({*tags.SERIES, tags.BID_PX, tags.OFFER_PX, tags.BID_SIZE, tags.OFFER_SIZE})
+# Who is quoting, Cboe's own tags, and what would change a quote's value.
+_AS_ON_AN_ORDER: Final = frozenset(
+    {*BY_TAG[tags.NO_PARTY_IDS].names, *BY_TAG[tags.CLEARING_ACCOUNT].names, 15, 231}
+    | {tag for tag in BY_TAG if tag >= 5000}
+)
 _REJECT_REASONS: Final = {
     Reason.UNKNOWN_SERIES: 1,
     Reason.UNKNOWN_CLASS: 1,
@@ -36,16 +47,36 @@ _SIDES: Final = {
 }
 
 
-def read_mass_quote(raw: bytes, account: bytes) -> list[QuoteEntry]:
-    entries = []
-    for fields in read_quote_entries(raw):
-        entries.append(entry := QuoteEntry(fields[tags.QUOTE_SET_ID], fields[tags.QUOTE_ENTRY_ID], None, {}))
+def read_mass_quote(message: Message, reading: Reading, fit: Callable[[Terms], None] | None) -> list[QuoteEntry]:
+    """`fit` is given each side, and may raise Refusal."""
+    entries, account, forwarded, blanket = [], b"", b"", None
+    try:
+        account, forwarded = _read_owner(message, reading)
+    except Refusal as refusal:
+        blanket = refusal
+    for fields in read_quote_entries(message.raw):
+        entries.append(entry := QuoteEntry(fields[tags.QUOTE_SET_ID], fields[tags.QUOTE_ENTRY_ID], None, {}, blanket))
         try:
             entry.series = read_order_series(fields)
-            entry.sides = _read_sides(fields, entry.series, account)
+            entry.sides = _read_sides(fields, entry.series, account, forwarded)
+            for terms in entry.sides.values():
+                if terms is not None and fit is not None:
+                    fit(terms)
         except Refusal as refusal:
-            entry.refusal = refusal
+            entry.refusal = blanket or refusal
     return entries
+
+
+def _read_owner(message: Message, reading: Reading) -> tuple[bytes, bytes]:
+    """The account, and the fields to forward with every side."""
+    account = message.fields.get(tags.ACCOUNT, b"")
+    if _AS_ON_AN_ORDER.isdisjoint(message.fields):
+        return account, b""
+    found = [(tag, value) for tag, value in pairs(message.raw) if tag in _AS_ON_AN_ORDER]
+    forwarded = screen(found, replace(reading, custom_tags=frozenset()))
+    account = forwarded.take_account(account) or b""
+    forwarded.spell_parties(reading)
+    return account, bytes(forwarded)
 
 
 def read_quote_cancel(raw: bytes, kind: int) -> set[bytes | str] | None:
@@ -58,7 +89,7 @@ def read_quote_cancel(raw: bytes, kind: int) -> set[bytes | str] | None:
     names: set[bytes | str] = set()
     for entry in entries:
         name = entry.get(tags.UNDERLYING_SYMBOL if kind == CANCEL_UNDERLYING else 0) or entry[tags.SYMBOL]
-        whole_class = kind == CANCEL_UNDERLYING or tags.STRIKE_PRICE not in entry
+        whole_class = kind == CANCEL_UNDERLYING or not (tags.STRIKE_PRICE in entry or tags.SECURITY_ID in entry)
         root = name.decode("latin-1")
         names.add(root if whole_class and ROOT.fullmatch(root) else read_order_series(entry).symbol)
     return names
@@ -91,7 +122,7 @@ def _cancel_entries(raw: bytes) -> list[dict[int, bytes]]:
     return entries
 
 
-def _read_sides(entry: Fields, series: Series, account: bytes) -> dict[bool, Terms | None]:
+def _read_sides(entry: Fields, series: Series, account: bytes, forwarded: bytes) -> dict[bool, Terms | None]:
     if len(account) > MAX_ID:
         raise Refusal(Reason.INVALID_ORDER, f"Account (1) is longer than {MAX_ID} bytes")
     sides: dict[bool, Terms | None] = {}
@@ -103,9 +134,9 @@ def _read_sides(entry: Fields, series: Series, account: bytes) -> dict[bool, Ter
         elif price or size:
             qty, limits[buy] = read_quantity(size, size_name), read_price(price, price_name)
             terms = sides[buy] = Terms(entry[tags.QUOTE_ENTRY_ID], series.symbol, series.root, buy, qty, limits[buy])
-            terms.capacity, terms.bulk, terms.account = "M", True, account
+            terms.capacity, terms.bulk, terms.account, terms.forwarded = "M", True, account, forwarded
             terms.quote_set, terms.quote_size = entry[tags.QUOTE_SET_ID], qty
-            terms.osi_form = entry[tags.SYMBOL] if len(entry[tags.SYMBOL]) > MAX_ROOT else b""
+            terms.osi_form = entry[tags.SYMBOL] if len(entry.get(tags.SYMBOL, b"")) > MAX_ROOT else b""
     if not sides:
         raise Refusal(Reason.INVALID_ORDER, "the entry has neither a bid nor an offer")
     if len(limits) == 2 and limits[True] >= limits[False]:

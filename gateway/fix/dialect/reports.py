@@ -122,8 +122,8 @@ def _terms_fields(terms: Terms) -> bytes:
         prices = b"40=1\x01" if terms.stop is None else b"40=3\x01"
     if terms.stop is not None:
         prices += b"99=%b\x01" % price_bytes(terms.stop)
-    return b"54=%d\x0138=%d\x01%b59=%b\x01%b" % (
-        2 - terms.buy,
+    return b"54=%b\x0138=%d\x01%b59=%b\x01%b" % (
+        terms.side_form or b"%d" % (2 - terms.buy),
         terms.qty,
         prices,
         TIME_IN_FORCE[terms.tif],

@@ -7,7 +7,7 @@ from gateway.domain.terms import DAY_ORDER, FOK, GTC, GTD, IOC
 
 BUY: Final = b"1"
 SELL: Final = b"2"
-IS_BUY: Final = {BUY: True, SELL: False}
+IS_BUY: Final = {BUY: True, SELL: False, b"5": False, b"6": False}  # for an option, a short sale is a plain one
 TIME_IN_FORCE: Final = {DAY_ORDER: b"0", GTC: b"1", IOC: b"3", FOK: b"4", GTD: b"6"}
 TIMES_IN_FORCE: Final = {spelling: tif for tif, spelling in TIME_IN_FORCE.items()}
 OPEN_CLOSE: Final = {None: b"", False: b"O", True: b"C"}

@@ -76,6 +76,7 @@ class Session(Outbound):
         self.rejects = 0
         self.garbled = 0
         self._gap: Gap | None = None
+        self._asked_from = NEVER  # where our latest ResendRequest on this connection began
         self._deadline = NEVER
         self._leaving_for = (Disconnect.PEER_LOGOUT, "")
         self._tested_at = 0  # when a TestRequest went that nothing has followed
@@ -135,7 +136,7 @@ class Session(Outbound):
     def _attach(self, link: Link) -> None:
         self._roll_over_if_due()
         self.link, link.session = link, self
-        self.last_received = self.step.now
+        self.last_received, self._asked_from = self.step.now, NEVER
         self._tested_at, self._garbled_in_a_row, self._said_logout = 0, 0, False
         self.touch()
 
@@ -235,6 +236,13 @@ class Session(Outbound):
         sender = fields.get(tags.SENDER_COMP_ID) or self._theirs
         if sender != self._theirs or (fields.get(tags.TARGET_COMP_ID) or self._ours) != self._ours:
             return Problem(Fault.COMP_ID_PROBLEM)
+        if self.profile.demands_sub_ids and self.link is not None:
+            for tag, ours in (
+                (tags.SENDER_SUB_ID, self.profile.target_sub_id),
+                (tags.TARGET_SUB_ID, self.profile.sender_sub_id),
+            ):
+                if fields.get(tag) != (ours or "").encode():
+                    return Problem(Fault.COMP_ID_PROBLEM, tag)
         if self.profile.takes_late_messages and self.status is not State.LOGON_SENT:
             return None
         sent = message.sending_time
@@ -262,6 +270,14 @@ class Session(Outbound):
             self._too_low(message)
         elif tags.ORIG_SENDING_TIME not in message.fields and message.type != msgtypes.SEQUENCE_RESET:
             self.reject(message, Problem(Fault.REQUIRED_TAG_MISSING, tags.ORIG_SENDING_TIME))
+        elif self._is_gap_fill_past_held(message):
+            self._jump(message)
+            self._catch_up()
+
+    def _is_gap_fill_past_held(self, message: Message) -> bool:
+        """It answers our ResendRequest from a number that we had held, and so have taken already."""
+        is_answer = message.type == msgtypes.SEQUENCE_RESET and not message.problem and message.seq >= self._asked_from
+        return is_answer and int(message.fields[tags.NEW_SEQ_NO]) > self.next_in
 
     def _too_low(self, message: Message) -> None:
         detail = f"MsgSeqNum too low, expecting {self.next_in} but received {message.seq}"
@@ -312,7 +328,7 @@ class Session(Outbound):
             self._abandon(Disconnect.RESEND_FAILED, f"message {self.next_in} did not come in {MAX_REQUESTS} requests")
             return
         gap.asked(self.next_out, self.step.now)
-        self.resends_asked += 1
+        self.resends_asked, self._asked_from = self.resends_asked + 1, self.next_in
         self.send(msgtypes.RESEND_REQUEST, b"7=%d\x0116=0\x01" % self.next_in)
 
     def _catch_up(self) -> None:

@@ -45,7 +45,8 @@ class Outbound:
         self.name = profile.name
         self.begin = profile.version.encode()
         self.fix44 = profile.version == "FIX.4.4"
-        self.route = f"49={profile.sender}\x0156={profile.target}\x01".encode()
+        route = {49: profile.sender, 56: profile.target, 50: profile.sender_sub_id, 57: profile.target_sub_id}
+        self.route = "".join(f"{tag}={value}\x01" for tag, value in route.items() if value is not None).encode()
 
     def send(self, kind: bytes, body: bytes) -> None:
         """Number and journal a message. With nobody logged on, the peer gets it later by resend."""

@@ -21,3 +21,6 @@ class Profile(Struct, frozen=True):
     lenient: bool = False  # deliver application messages with faults in the body: a fill must not be lost to one
     takes_late_messages: bool = False  # once logged on, whatever their SendingTime: nor must a fill be lost to a stall
     keeps_undelivered: bool = True  # reports that a sequence reset would lose are sent afresh
+    sender_sub_id: str | None = None  # on every message
+    target_sub_id: str | None = None
+    demands_sub_ids: bool = False  # the peer must send them too

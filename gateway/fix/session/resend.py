@@ -13,8 +13,9 @@ MayResend = Callable[[bytes, bytes], bool]  # given a message's type and body
 
 def dissect(raw: bytes) -> tuple[bytes, bytes, bytes]:
     """The type, sending time and remaining fields of a message that `frame` wrote."""
-    _begin, _length, kind, _seq, _sender, _target, stamp, rest = raw.split(b"\x01", 7)
-    return kind[3:], stamp[3:], rest[:-_TRAILER_BYTES]
+    head, _, rest = raw.partition(b"\x0152=")
+    stamp, _, body = rest.partition(b"\x01")
+    return head.split(b"\x01", 3)[2][3:], stamp, body[:-_TRAILER_BYTES]
 
 
 class Source(Protocol):

@@ -238,6 +238,8 @@ OF_THE_GATEWAY: Final = (
                lambda g: g.market.updates),
     Definition("counter", "gateway_feed_dropped_updates_total", "Updates for series beyond gateway.max_series",
                lambda g: g.market.dropped),
+    Definition("counter", "gateway_feed_unreadable_total", "Entries that could not be read or given to a series",
+               lambda g: g.engine.voids.count),
     Definition("gauge", "gateway_feed_age_seconds", "Time since the feed's last update",
                lambda g: max(g.step.now - g.engine.updated_at, 0) / SECOND),
     Definition("gauge", "gateway_feed_lag_seconds", "How far behind its last message was; only with a FIX feed",

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from gateway.config.schema import is_table, keys_of, value_type_of
 from gateway.domain.breaks import Break
-from gateway.domain.clock import SECOND
+from gateway.domain.clock import NEW_YORK, SECOND
 from gateway.domain.decision import Decision
 from gateway.domain.errors import UserError
 from gateway.domain.note import decode_text
@@ -15,7 +15,6 @@ from gateway.domain.price import format_price
 from gateway.domain.reasons import Reason
 from gateway.domain.series import parse_osi
 from gateway.domain.terms import Terms
-from gateway.market.calendar import NEW_YORK
 from gateway.tabular.times import parse_date
 
 _COUNTS: Final = frozenset(("iteration", "elected"))

@@ -10,16 +10,16 @@ from gateway.domain.decision import ARRIVAL, REPLACE, Decision
 from gateway.domain.errors import Refusal
 from gateway.domain.note import decode_text
 from gateway.domain.order import Order
-from gateway.domain.price import format_price, parse_price, parse_quantity
+from gateway.domain.price import format_price, parse_noisy_price, parse_quantity
 from gateway.domain.terms import MAX_ID, Terms
 from gateway.fix.codec import msgtypes, pairs, tags
 from gateway.fix.dialect.orders import Fields, read_order_series
 from gateway.fix.dialect.quotes import read_quote_entries
-from gateway.fix.dialect.values import BUY, SELL, TIMES_IN_FORCE
+from gateway.fix.dialect.values import IS_BUY, TIMES_IN_FORCE
 from gateway.ops.reports.formatting import FormattedTerms, format_terms, optional_price
 from gateway.store.records import ConfigFact, Record
 
-_SIDES: Final = {BUY: "buy", SELL: "sell"}
+_SIDES: Final = {side: "buy" if buy else "sell" for side, buy in IS_BUY.items()}
 
 
 class RequestTerms:
@@ -82,9 +82,13 @@ def _versions(decision: Decision, before: Order | None, after: Order | None) -> 
 def _amended(terms: Terms, request: Fields) -> FormattedTerms:
     shown = format_terms(terms)
     price, size = (tags.BID_PX, tags.BID_SIZE) if terms.buy else (tags.OFFER_PX, tags.OFFER_SIZE)
-    shown.limit = _price(request.get(price if terms.bulk else tags.PRICE))
-    shown.quantity = _quantity(request.get(size if terms.bulk else tags.ORDER_QTY))
-    shown.stop = _price(request.get(tags.STOP_PX))
+    kind = request.get(tags.ORD_TYPE)  # what a replace leaves out is kept, if its type takes it
+    shown.limit = _price(request.get(price if terms.bulk else tags.PRICE)) or (
+        shown.limit if kind in (None, b"2", b"4") and not terms.bulk else None
+    )
+    shown.stop = _price(request.get(tags.STOP_PX)) or (shown.stop if kind in (None, b"3", b"4") else None)
+    if terms.bulk or tags.ORDER_QTY in request:
+        shown.quantity = _quantity(request.get(size if terms.bulk else tags.ORDER_QTY))
     return shown
 
 
@@ -107,7 +111,7 @@ def _as_written(request: Fields) -> FormattedTerms:
 
 def _price(text: bytes | None) -> str | None:
     try:
-        return format_price(parse_price(text)) if text else None
+        return format_price(parse_noisy_price(text)) if text else None
     except ValueError:
         return decode_text((text or b"")[:MAX_ID])
 

@@ -15,6 +15,8 @@ from gateway.domain.report import Kind, Report, Trade
 from gateway.domain.terms import DAY_ORDER, GTD, Terms
 from gateway.fix.codec import portable
 from gateway.fix.dialect import answers, backend, orders, reports
+from gateway.fix.dialect.forwarding import Reading
+from gateway.fix.dialect.profiles import PROFILES
 from gateway.fix.session import screening
 from tests.support.codecs import sealed
 from tests.support.outside import need_module
@@ -36,10 +38,14 @@ def decoded(body):
     return compiled_codec.Decoder(1 << 20).feed(sealed(f"35=8|{body}"))[0]
 
 
-def fields_of(choices):
+def messages_of(choices):
     return st.fixed_dictionaries(choices).map(
-        lambda fields: decoded("".join(f"{tag}={value}|" for tag, value in fields.items() if value is not None)).fields
+        lambda fields: decoded("".join(f"{tag}={value}|" for tag, value in fields.items() if value is not None))
     )
+
+
+def fields_of(choices):
+    return messages_of(choices).map(lambda message: message.fields)
 
 
 def outcome(function, *arguments):
@@ -50,11 +56,13 @@ def outcome(function, *arguments):
 
 
 ODD_NUMBERS = (None, "0", "0.0", ".", "-1", "1.2.3", "1e3", "2.00001", "1000000", "999999999999", "9" * 13, "1.50000")
-NEW_ORDERS = fields_of(
+NEW_ORDERS = messages_of(
     {
         11: st.just("A"),
         55: usually(["XYZ   270618C00050000", "XYZ270618P00000500"], "XYZ", "xyz"),
         202: usually([None], "50", "x"),
+        48: usually([None, "12345"], "XYZ   270618C00050000"),
+        461: usually([None], "OCXXXX"),
         54: usually(["1", "2"], "5"),
         40: usually(["2"], "1", "4", "P"),
         38: usually(["1", "002000.00", "999999", "5."], "1.5", *ODD_NUMBERS[:6]),
@@ -65,7 +73,7 @@ NEW_ORDERS = fields_of(
         1: usually([None, "ACCT", "x" * 64], "x" * 65),
         **{
             tag: usually([None], value)
-            for tag, value in ((18, "f"), (99, "2.00"), (529, "5"), (50, "DESK"), (7001, "v"))
+            for tag, value in ((18, "f"), (99, "2.00"), (529, "5"), (50, "DESK"), (7001, "v"), (110, "1"), (58, "hi"))
         },
     }
 )
@@ -74,8 +82,9 @@ CUSTOM_TAGS = usually([frozenset()], frozenset({7001}))
 
 @settings(seeded, max_examples=1500)
 @given(NEW_ORDERS, CUSTOM_TAGS)
-def test_orders_read_alike(fields, custom_tags):
-    assert outcome(compiled.read_order, fields, custom_tags) == outcome(orders.read_order, dict(fields), custom_tags)
+def test_orders_read_alike(message, custom_tags):
+    reading = Reading(custom_tags)
+    assert outcome(compiled.read_order, message, reading) == outcome(orders.read_order, message, reading)
 
 
 @settings(seeded, max_examples=600)
@@ -95,12 +104,12 @@ def test_orders_read_alike(fields, custom_tags):
         },
     ),
 )
-def test_replaces_read_alike(fields, changes):
-    order = outcome(orders.read_order, fields, frozenset())
+def test_replaces_read_alike(message, changes):
+    order = outcome(orders.read_order, message, Reading())
     if not isinstance(order, str):
         old = replace(order[0], cl_ord_id=b"OLD", **changes)
-        assert outcome(compiled.read_replacement, fields, old, frozenset()) == outcome(
-            orders.read_replacement, dict(fields), old, frozenset()
+        assert outcome(compiled.read_replacement, message, old, Reading()) == outcome(
+            orders.read_replacement, message, old, Reading()
         )
 
 
@@ -174,6 +183,9 @@ ORDERS = st.builds(
         account=st.sampled_from([b"", b"ACCT"]),
         closing=st.sampled_from([None, True, False]),
         osi_form=st.sampled_from([b"", b"XYZ270618C00050000"]),
+        forwarded=usually([b"", b"439=X\x01"], b"18=G f\x01"),
+        sent_as=st.sampled_from([b"", b"116=MM\x01115=EFID\x01"]),
+        side_form=usually([b""], b"5"),
         preferred_firm=usually([""], "MM"),
         expire_date=usually([None], date(2027, 1, 1)),
         expire_time=usually([None], 1_798_797_600_123_456_000),
@@ -181,6 +193,7 @@ ORDERS = st.builds(
     ),
     outcome=st.sampled_from([None, None, FILLED, CANCELLED]),
     acknowledged=st.booleans(),
+    expires_at=st.just(1_798_797_600_000_000_000),
     reports=st.integers(0, 10**6),
     cum_qty=st.just(0) | st.integers(0, 999_999),
     cum_value=st.integers(0, 10**13),
@@ -203,9 +216,11 @@ ORDERS = st.builds(
     st.booleans(),
     st.sampled_from([b"", b"11=B\x0141=A\x01"]),
     st.integers(0, 2100).map(lambda size: b"x" * size),
+    st.sampled_from(list(PROFILES)),
 )
-def test_requests_and_reports_are_written_alike(order, price, replacement, exec_type, fix44, ids, extra):
-    request = (order, Request(price, order.terms.qty, None, replacement, order.revision), fix44, STAMP)
+def test_requests_and_reports_are_written_alike(order, price, replacement, exec_type, fix44, ids, extra, profile):
+    spelling = backend.Spelling.of(PROFILES[profile], fix44)
+    request = (order, Request(price, order.terms.qty, None, replacement, order.revision), spelling, STAMP)
     assert compiled.order_request(*request) == backend.order_request(*request)
     report = (order, exec_type, fix44, STAMP, ids, extra)
     assert compiled.execution_report(*report) == reports.execution_report(*report)
@@ -263,4 +278,6 @@ def test_fields_read_in_place_are_a_mapping_however_many_and_long(padding):
     fields, plain = decoded(body).fields, portable.Decoder(1 << 20).feed(sealed(f"35=8|{body}"))[0].fields
     assert (fields, list(fields.items()), len(fields)) == (plain, list(plain.items()), len(plain))
     assert [fields.get(tag, 0) for tag in (11, 12, 11 + 128, 11 + 2**32, 2**70)] == [b"A", 0, 0, 0, 0]
-    assert compiled.read_order(fields, frozenset()) == orders.read_order(plain, frozenset())
+    assert outcome(compiled.read_order, decoded(body), Reading()) == outcome(
+        orders.read_order, decoded(body), Reading()
+    )

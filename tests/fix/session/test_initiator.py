@@ -125,4 +125,4 @@ def test_a_fill_with_an_untidy_body_still_counts(rig):
 def test_the_feed_starts_from_one_and_subscribes_at_each_logon(rig):
     rig.feed.disconnect()
     assert rig.feed.logon()[34] == "2"
-    assert rig.feed.history[-2][141] == "Y"
+    assert rig.feed.history[-3][141] == "Y"

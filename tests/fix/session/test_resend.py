@@ -41,6 +41,18 @@ def test_orders_behind_a_gap_wait_and_then_go_in_order(rig):
     assert kinds(rig.broker) == []
 
 
+@pytest.mark.parametrize("first", [3, 2])
+def test_a_gap_fill_that_begins_at_a_held_message_still_fills_what_follows(rig, first):
+    rig.broker.next_out = 3
+    rig.broker.send("0")
+    rig.broker.expect("2", {7: 2})
+    rig.broker.send("D", order_fields(rig.broker, "LOST"), seq=2, header=as_copy(rig))
+    gap_fill(rig.broker, first, 5)
+    rig.broker.next_out = 5
+    rig.broker.order("NEXT", "buy", 7, "1.00")
+    assert (kinds(rig.broker), [request[38] for request in rig.venue.take()]) == ([], ["5", "7"])
+
+
 def test_a_resend_request_that_arrives_with_a_gap_is_served_and_we_ask_once(rig):
     rig.working("A", "buy", 5, "1.00")
     rig.broker.next_out += 2

@@ -1,0 +1,41 @@
+"""A trade and the quote that it leaves behind are one event, but a consolidated feed tells of the trade first.
+
+A stop that the trade elects must be priced on the later quote, so the trade waits a moment for it.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+
+from gateway.domain.clock import NEVER
+from gateway.domain.update import Update
+
+
+class HeldTrades:
+    def __init__(self, wait: int) -> None:
+        self._wait = wait
+        self._held: OrderedDict[bytes, list[Update]] = OrderedDict()  # by series, oldest first
+
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
+    def add(self, update: Update, is_trade: bool) -> Iterator[Update]:
+        """`is_trade`: whatever quote it carries is from before its trade. Yields what may now go, in order."""
+        yield from self.release(update.time)
+        if is_trade:
+            self._held.setdefault(update.symbol, []).append(update)
+            return
+        trades = self._held.pop(update.symbol, None)
+        if trades and update.bid is not None and update.bid >= 0 and not update.last and update.halted is None:
+            update.last, update.last_size = trades[0].last, trades[0].last_size
+            yield update
+            yield from (
+                Update(each.symbol, last=each.last, last_size=each.last_size, time=update.time) for each in trades[1:]
+            )
+        else:
+            yield from trades or ()
+            yield update
+
+    def release(self, now: int = NEVER) -> Iterator[Update]:
+        """The trades that have waited long enough; by default all."""
+        while self._held and now - next(iter(self._held.values()))[0].time > self._wait:
+            yield from self._held.popitem(last=False)[1]
