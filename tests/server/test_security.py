@@ -250,6 +250,7 @@ def test_tls_on_every_link_from_logon_through_a_reset_connection_to_sigterm(tmp_
             assert "CERTIFICATE_VERIFY_FAILED" in failures
             assert "Hostname mismatch" in failures
         feed.expect("V")
+        feed.expect("e")
         symbol = CALL.replace("27", "68", 1)  # far from expiry on any real clock
         feed.send("W", [(55, symbol), (268, 2), (269, 0), (270, "1.00"), (271, 9), (269, 1), (270, "1.20"), (271, 9)])
         for peer in (feed, venue):

@@ -25,6 +25,7 @@ SECOND_DAY = "2026-12-16T10:00:00-05:00"
 SESSION = 'firm = "ACME"\ncancel_on_disconnect = "none"\ncapacities = ["C", "M"]\nbulk = true\niso = true'
 TABLES = """
 [firms.ACME]
+efid = "EFID"
 max_net_contracts = { default = 1000 }
 accounts = { DESK = { max_order_qty = 50 } }
 [classes.default]
@@ -62,7 +63,7 @@ def with_an_external_backend():
         return rig.working(*arguments, **keywords)
 
     quote(rig)
-    dressing = {1: "DESK", 77: "O", 1462: "MAKER", 9001: "tag"}
+    dressing = {1: "DESK", 77: "O", 1462: "MAKER", 9001: "tag", 439: "CLEARER"}
     broker.send("D", {11: "GTC"} | broker.terms("buy", 10, "2.01", more=GTC | dressing), header={50: "TRADER"})
     gtc = venue.accept()
     venue.fill(gtc, 3)
@@ -75,7 +76,7 @@ def with_an_external_backend():
     quote(rig)
 
     venue.fill(working("FILLED", "buy", 2, "2.05", more={18: "f"}), 2)
-    amended = working("AMENDED", "sell", 9, "2.08", more={59: 6, 432: "20270115"})
+    amended = working("AMENDED", "sell", 9, "2.08", more={54: 5, 59: 6, 432: "20270115"})
     first, second = venue.fill(amended, 2), venue.fill(amended, 1)
     venue.report(amended, "1", "1", {20: 2, 19: first[17], 32: 2, 31: "2.09"})
     venue.report(amended, "1", "1", {20: 1, 19: second[17], 14: 2})
@@ -136,7 +137,12 @@ def with_rare_fields():
     rig.venue.next_out = 1
     rig.venue.logon()
     resting = Resting(
-        1, "GATEWAY", VenueOrder(b"A", CALL.encode(), True, 1, 20500), 1, expire_at=99, echo=b"1=DESK\x01"
+        1,
+        "GATEWAY",
+        VenueOrder(b"A", CALL.encode(), True, 1, 20500, min_qty=1, all_or_none=True),
+        1,
+        expire_at=99,
+        echo=b"1=DESK\x01",
     )
     rig.gateway.journal.append(Record(rig.now, venue=VenueChanges(2, [resting])))
     return rig

@@ -191,3 +191,9 @@ def test_explain_reads_the_past_days_after_trading_has_gone_on(external, tmp_pat
     done = gateway("explain", "--config", config, name, "--date", day)
     assert (done.returncode, done.stderr) == (0, "")
     assert name in done.stdout and words in done.stdout
+
+
+def test_format_2_keeps_what_is_forwarded_and_whose_an_order_is():
+    orders = by_name(Journal(disk_of(files_in(FIXTURES / "v2" / "external"))).state.engine)
+    assert (orders["GTC"].terms.forwarded, orders["GTC"].terms.sent_as) == (b"439=CLEARER\x01", b"115=EFID\x01")
+    assert orders["AMENDED"].terms.side_form == b"5"
