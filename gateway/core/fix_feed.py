@@ -12,6 +12,7 @@ from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.codec.timestamps import parse_timestamp
 from gateway.fix.dialect import PLAIN_READERS
+from gateway.fix.dialect.instrument import MAX_ROOT
 from gateway.fix.dialect.marketdata import FeedReader
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
@@ -70,8 +71,8 @@ class FixFeed:
         now = self._step.now
         if self.session.in_sync and self._epoch != self._engine.market.epoch:
             self.session.logout(Disconnect.ROLLOVER, "a new day needs new snapshots")
-        if self._subscriptions is not None and self.session.in_sync:
-            self._subscriptions.tick()
+        if self._subscriptions is not None and self.session.in_sync and self._subscriptions.tick():
+            self._reader.statuses.keep_only(self._engine.market.halted)
         if not (self._lagging_since and self.session.in_sync):
             return
         if now - self._lagging_since > _GIVE_UP_AFTER:
@@ -85,7 +86,7 @@ class FixFeed:
         self._engine.market.forget_quotes()
         self._epoch = self._engine.market.epoch
         self._reader = FeedReader(self._engine.market.max_series)
-        self._subscriptions = Subscriptions(session, self._roots, self._engine.market.halted)
+        self._subscriptions = Subscriptions(session, self._roots, self._engine.market)
         self._subscriptions.begin()
         self.check()
 
@@ -113,8 +114,8 @@ class FixFeed:
             if event is None:
                 event, read = self._read(message), None
                 readers = {} if reader.book.sides else PLAIN_READERS
-            else:
-                reader.has_plain = True
+            elif not reader.book.has_untracked:
+                reader.passed_over(event)
             updates += event
             if event and (engine.before_electing or (waiting and (not read or engine.market_events.concerns(event)))):
                 engine.on_updates(updates)
@@ -131,8 +132,8 @@ class FixFeed:
         if message.type not in _REFUSALS:
             updates = self._reader.read(message.type, message.raw)
             for update in updates:
-                if update.bid == UNREADABLE:
-                    subscriptions.want_snapshot(update.symbol)
+                if update.bid == UNREADABLE and 0 < len(update.symbol) <= MAX_ROOT:
+                    subscriptions.want_class(update.symbol)
             return updates
         why, roots = printable(message.fields.get(tags.TEXT, b"no reason given")), subscriptions.on_refusal(message)
         if roots is None:

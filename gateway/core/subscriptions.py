@@ -2,7 +2,7 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Sequence
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Final
 
 from gateway.domain.clock import SECOND
@@ -11,24 +11,26 @@ from gateway.domain.update import EVERYTHING
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.dialect.feed_requests import market_data_request, status_request
+from gateway.fix.dialect.instrument import MAX_ROOT
 from gateway.fix.session.machine import Session
+from gateway.market.nbbo import Market
 
 MAX_SUBSCRIPTIONS: Final = 32  # at first: one for each root, or else the roots are shared among them
 MAX_STATUSES: Final = 1000  # asked for at a time
 MAX_SNAPSHOTS: Final = 100  # likewise, each second
-MAX_VOID: Final = 10_000  # names that await a snapshot; beyond that, all are asked for
+MAX_VOID: Final = 10_000  # classes that await a snapshot; beyond that, all are asked for
 RETRY_AFTER: Final = 60 * SECOND  # a root that was refused
 STATUS_EVERY: Final = 30 * SECOND  # while it is halted
 SNAPSHOT_EVERY: Final = 10 * SECOND  # while it stays void
-_SNAPSHOT, _STATUS = b"SNAPSHOT", b"STATUS"  # begin their requests' ids
+_SUBSCRIPTION, _SNAPSHOT, _STATUS = b"NBBO", b"SNAPSHOT", b"STATUS"  # begin their requests' ids
 _UNSUPPORTED: Final = b"4"  # MDReqRejReason (281)
 
 
 class Subscriptions:
-    def __init__(self, session: Session, roots: Sequence[bytes], halted: set[bytes]) -> None:
+    def __init__(self, session: Session, roots: Sequence[bytes], market: Market) -> None:
         self._session = session
         self._roots = roots
-        self._halted = halted
+        self._market = market
         self._serials = count(1)
         self._live: dict[bytes, tuple[int, Sequence[bytes]]] = {}  # by id: the request's number, and its roots
         self._refused: dict[bytes, int] = {}  # by root: when
@@ -37,38 +39,48 @@ class Subscriptions:
         self._statuses: deque[bytes] = deque()
         self._unfollowed = set(roots)  # each is asked once to send changes of status too
         self._void: dict[bytes, None] = {}
-        self._snapshot_at: dict[bytes, int] = {}
+        self._snapshots: dict[bytes, tuple[int, bytes]] = {}  # the latest, by name: when, and the request's id
         self._ticked_at = self._statuses_at = session.step.now
 
     def begin(self) -> None:
         for first in range(min(len(self._roots), MAX_SUBSCRIPTIONS)):
             self._subscribe(self._roots[first::MAX_SUBSCRIPTIONS])
-        self._statuses += dict.fromkeys((*self._roots, *sorted(self._halted, key=len)))
+        self._statuses += dict.fromkeys((*self._roots, *sorted(self._market.halted, key=len)))
         self._ask_statuses()
 
-    def want_snapshot(self, name: bytes) -> None:
-        if name == EVERYTHING or len(self._void) >= MAX_VOID:
+    def want_class(self, root: bytes) -> None:
+        """Or EVERYTHING. The market itself lists the single series that are void."""
+        if root == EVERYTHING or len(self._void) >= MAX_VOID:
             self._void = dict.fromkeys(self._roots)
-        elif name:
-            self._void[name] = None
+        else:
+            self._void[root] = None
 
-    def tick(self) -> None:
+    def tick(self) -> bool:
+        """False if it is too soon."""
         now = self._session.step.now
         if 0 <= now - self._ticked_at < SECOND:
-            return
+            return False
         self._ticked_at = now
         for root in [root for root, at in self._refused.items() if not 0 <= now - at < RETRY_AFTER]:
             del self._refused[root]
             self._subscribe([root])
         if not (self._statuses or 0 <= now - self._statuses_at < STATUS_EVERY):
             self._statuses_at = now
-            self._statuses += sorted(self._halted, key=len)
+            # The answer for a class would halt again those of its series that have since opened.
+            self._statuses += sorted(self._market.halted - self._market.partly_open(), key=len)
         self._ask_statuses()
-        self._snapshot_at = {name: at for name, at in self._snapshot_at.items() if 0 <= now - at < SNAPSHOT_EVERY}
-        for name in list(islice((name for name in self._void if name not in self._snapshot_at), MAX_SNAPSHOTS)):
-            del self._void[name]
-            self._snapshot_at[name] = now
-            body = market_data_request(self._new_id(_SNAPSHOT), [name], False, self._session.fix44)
+        self._ask_snapshots(now)
+        return True
+
+    def _ask_snapshots(self, now: int) -> None:
+        asked = {name: each for name, each in self._snapshots.items() if 0 <= now - each[0] < SNAPSHOT_EVERY}
+        self._snapshots, series = asked, self._market.void_series
+        for name in list(islice((name for name in chain(self._void, series) if name not in asked), MAX_SNAPSHOTS)):
+            self._void.pop(name, None)
+            if name in series:
+                series[name] = series.pop(name)  # to the back, so that each has its turn
+            asked[name] = (now, self._new_id(_SNAPSHOT))
+            body = market_data_request(asked[name][1], [name], False, self._session.fix44)
             self._send_extra(_SNAPSHOT, msgtypes.MARKET_DATA_REQUEST, body)
 
     def on_refusal(self, message: Message) -> Sequence[bytes] | None:
@@ -82,10 +94,13 @@ class Subscriptions:
         )
         if extra or fields.get(tags.REF_MSG_TYPE) == msgtypes.SECURITY_STATUS_REQUEST:
             self._on_extra_refused(extra or _STATUS, message)
+            for name, (_, request) in self._snapshots.items():
+                if request == named and len(name) <= MAX_ROOT:
+                    self.want_class(name)
             return ()
         request_id = next((each for each, (sent, _) in self._live.items() if each == named or sent == number), None)
         if request_id is None:
-            return None
+            return () if named.startswith(_SUBSCRIPTION) else None  # it has been refused before
         roots = self._live.pop(request_id)[1]
         if len(roots) > 1:  # halved, until the root at fault stands alone
             self._subscribe(roots[::2])
@@ -105,7 +120,7 @@ class Subscriptions:
             self._session.note("feed", text, warning=True)
 
     def _subscribe(self, roots: Sequence[bytes]) -> None:
-        session, request_id = self._session, self._new_id(b"NBBO").removesuffix(b"-1")
+        session, request_id = self._session, self._new_id(_SUBSCRIPTION).removesuffix(b"-1")
         self._live[request_id] = (session.next_out, roots)
         session.send(msgtypes.MARKET_DATA_REQUEST, market_data_request(request_id, roots, True, session.fix44))
 

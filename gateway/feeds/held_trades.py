@@ -5,9 +5,12 @@ A stop that the trade elects must be priced on the later quote, so the trade wai
 
 from collections import OrderedDict
 from collections.abc import Iterator
+from typing import Final
 
 from gateway.domain.clock import NEVER
 from gateway.domain.update import Update
+
+_ROOT_BYTES: Final = 6
 
 
 class HeldTrades:
@@ -20,7 +23,8 @@ class HeldTrades:
 
     def add(self, update: Update, is_trade: bool) -> Iterator[Update]:
         """`is_trade`: whatever quote it carries is from before its trade. Yields what may now go, in order."""
-        yield from self.release(update.time)
+        is_about_a_class = len(update.symbol) <= _ROOT_BYTES  # its halt or void must not overtake any trade
+        yield from self.release(NEVER if is_about_a_class else update.time)
         if is_trade:
             self._held.setdefault(update.symbol, []).append(update)
             return

@@ -53,6 +53,7 @@ class Market:
         self.now = 0  # market time
         self.max_ages: dict[bytes, int] = {}  # by root; EVERYTHING for any other
         self.voids: list[Update] = []  # for the caller of `apply` to take and tell of
+        self.void_series: dict[bytes, None] = {}  # heard of lately, and yet with a side that is not known
         self._knows_every_series = knows_every_series
         self._day_began = 0
         self._has_opened = False
@@ -94,9 +95,13 @@ class Market:
         root = _root_of(symbol)
         return symbol in self.halted or (root in self.halted and symbol not in self._excepted.get(root, ()))
 
+    def partly_open(self) -> set[bytes]:
+        """The halted classes in which some series has since been called open."""
+        return {root for root, series in self._excepted.items() if series}
+
     def forget_quotes(self) -> None:
         self.epoch += not self._knows_every_series
-        self._voided = {}
+        self._voided, self.void_series = {}, {}
 
     def set_clock(self, day_began: int, has_opened: bool) -> None:
         if has_opened and not self._has_opened:
@@ -182,7 +187,9 @@ class Market:
             nbbo.last, nbbo.last_before = nbbo.last_before, None
         elif update.cancelled == nbbo.last_before:
             nbbo.last_before = None
-        if update.last > 0 and self.is_last_sale(update) and (update.elects or update.last != nbbo.last):
+        if not self.is_last_sale(update):
+            update.elects = False  # nor once a later part of the same event has ended the halt
+        elif update.last > 0 and (update.elects or update.last != nbbo.last):
             nbbo.last, nbbo.last_before = update.last, nbbo.last
 
     def is_last_sale(self, update: Update) -> bool:
@@ -238,13 +245,16 @@ class Market:
             nbbo.bid, nbbo.ask, nbbo.epoch = UNREADABLE, UNREADABLE, ~self.epoch
         if is_unreadable:
             self.voids.append(update)
-            return
-        if update.bid is not None:
-            nbbo.bid, nbbo.bid_size = update.bid or None, update.bid_size
-        if update.ask is not None:
-            nbbo.ask, nbbo.ask_size = update.ask or None, update.ask_size
-        if nbbo.bid != UNREADABLE and nbbo.ask != UNREADABLE:
+        else:
+            if update.bid is not None:
+                nbbo.bid, nbbo.bid_size = update.bid or None, update.bid_size
+            if update.ask is not None:
+                nbbo.ask, nbbo.ask_size = update.ask or None, update.ask_size
+        if UNREADABLE in (nbbo.bid, nbbo.ask):
+            self.void_series[update.symbol] = None
+        else:
             nbbo.epoch = self.epoch
+            self.void_series.pop(update.symbol, None)
 
 
 def _root_of(symbol: bytes) -> bytes:

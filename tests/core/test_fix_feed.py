@@ -87,7 +87,7 @@ def test_floating_point_noise_is_rounded_away(rig, price):
 # Trades
 
 
-@pytest.mark.parametrize("condition", ["0", "M", "I", "B", "K", "AA", "X M", "??"])
+@pytest.mark.parametrize("condition", ["0", "M", "I", "B", "K", "AA", "AN", "X M", "??"])
 def test_a_print_that_is_no_last_sale_elects_nothing_and_is_no_benchmark(rig, condition):
     snapshot(rig, f"{TOP}|269=2|270=5.01|269=2|270=5.09|277={condition}")
     hold_stop(rig)
@@ -263,7 +263,8 @@ DEEP = "269=0|{0}=1|270=5.00|269=0|{0}=2|270=4.90|269=0|{0}=3|270=4.80|269=1|{0}
         (["279=0|{}=1|270=5.05", "279=2|{}=1"], "5.00"),
         (["279=0|{}=1|270=4.95", "279=2|{}=1"], "4.90"),
         (["279=1|{}=1|271=4", "279=2|{}=1", "279=2|{}=1"], "4.80"),
-        (["279=0|{}=1|270=5.05", *["279=2|{}=1"] * 3], "none"),
+        (["279=0|{}=1|270=5.05", *["279=2|{}=1"] * 2], "4.90"),
+        (["279=2|{}=1"] * 3, "none"),
     ],
 )
 def test_only_the_first_level_is_the_quote(rig, tag, entries, bid):
@@ -304,7 +305,117 @@ def test_deleting_an_old_price_does_not_empty_a_side_that_is_being_restated(rig)
     assert quote(rig) == "5.05 x 5.10"
 
 
+@pytest.mark.parametrize(
+    ("top", "entries"),
+    [
+        (TOP, ["279=0|278=x|270=5.00", "279=0|278=y|270=5.00", "279=2|278=y"]),
+        (TOP, ["279=0|290=1|270=5.01", "279=2|290=1"]),
+        (DEEP.format(290), ["279=0|290=1|270=5.05", *["279=2|290=1"] * 3]),
+        (f"{TOP}|269=0|270=0.05", ["279=2|278=b2"]),
+        (f"{TOP}|269=0|270=0.05", ["279=1|278=b1|270=1.00"]),
+    ],
+)
+def test_a_side_is_void_where_the_top_of_the_book_and_depth_would_read_differently(rig, top, entries):
+    snapshot(rig, top)
+    increments(rig, *(f"{entry}|269=0|55={CALL}" for entry in entries))
+    assert quote(rig) is None
+
+
+@pytest.mark.parametrize(
+    "between",
+    [[("X", "268=1|279=2|269=1|55=XYZ|167=OPT")], [("f", f"55={CALL}|326=2"), ("f", f"55={CALL}|326=17")]],
+    ids=["void", "halt"],
+)
+def test_a_worse_entry_does_not_bring_back_a_price_from_before_a_void_or_a_halt(rig, between):
+    snapshot(rig, f"{WITH_IDS}|269=0|278=b2|270=4.90")
+    for kind, body in between:
+        rig.feed.send(kind, fields(body))
+    increments(rig, f"279=0|269=0|278=b3|55={CALL}|270=3.00", "279=0|269=1|278=a3|270=7.00")
+    assert quote(rig) is None
+
+
+def test_a_plain_snapshot_mends_a_deep_book_that_was_lost(rig):
+    snapshot(rig, f"{WITH_IDS}|269=0|278=b2|270=4.90")
+    snapshot(rig, "269=0|276=I|270=5.00")
+    snapshot(rig)
+    increments(rig, f"279=0|269=1|278=a9|55={CALL}|270=1.10", "279=2|269=0|270=5.00")
+    assert quote(rig) == "none x 1.10"
+
+
+@pytest.mark.parametrize("first", ["55=XYZ|167=CS", "55=XYZ|48=037833100|22=1"])
+def test_the_underlyings_entries_touch_nothing(rig, first):
+    snapshot(rig)
+    increments(rig, f"279=0|269=0|278=u1|{first}|270=55")
+    increments(rig, "279=1|278=u1|270=55.01")
+    assert (quote(rig), said(rig)) == ("5.00 x 5.10", "")
+
+
 # Status
+
+CLASS, SPREAD, STOCK = "55=XYZ|167=OPT", "55=XYZ|167=MLEG|48=SPREAD", "55=XYZ|167=CS"
+UNKNOWN, JUNE = f"{CLASS}|48=777", f"{CLASS}|200=202706|205=18"
+
+
+def statuses(rig, *names_and_values):
+    for name, value in names_and_values:
+        rig.feed.send("f", fields(f"{name}|326={value}"))
+
+
+@pytest.mark.parametrize(
+    ("halt", "resume", "is_open"),
+    [
+        *((CLASS, other, False) for other in (SPREAD, STOCK, UNKNOWN, JUNE)),
+        *((name, name, True) for name in (CLASS, STOCK, UNKNOWN, JUNE)),
+        (STOCK, CLASS, True),
+        (JUNE, CLASS, False),
+        (SPREAD, "55=ABC", True),
+    ],
+)
+def test_a_halt_is_ended_only_by_what_can_speak_for_it(rig, halt, resume, is_open):
+    statuses(rig, (halt, 2), (resume, 17))
+    snapshot(rig)
+    assert (quote(rig) is not None) == is_open
+
+
+@pytest.mark.parametrize("name", ["48=777", UNKNOWN])
+def test_a_halt_of_an_id_goes_to_the_series_that_is_later_given_it(rig, name):
+    statuses(rig, (name, 2))
+    snapshot(rig, series=f"55={CALL}|48=777")
+    snapshot(rig, series=f"55={NEXT}")
+    assert (rig.gateway.market.halted, quote(rig), quote(rig, NEXT)) == ({CALL.encode()}, None, "5.00 x 5.10")
+
+
+def test_a_trade_inside_a_halt_elects_nothing_though_its_message_ends_the_halt(rig):
+    snapshot(rig)
+    hold_stop(rig)
+    rig.feed.halt()
+    increments(rig, f"279=0|269=2|55={CALL}|270=5.08", "279=0|269=0|270=5.00|326=17", "279=0|269=1|270=5.10")
+    assert (quote(rig), rig.venue.take()) == ("5.00 x 5.10", [])
+
+
+def test_a_class_that_is_opening_series_by_series_is_not_asked_about(rig):
+    statuses(rig, (CLASS, 21), (f"55={CALL}", 17))
+    rig.advance(31)
+    rig.feed.expect_nothing()
+
+
+def test_a_series_that_reopens_on_one_side_is_asked_for_until_it_has_both(rig):
+    snapshot(rig)
+    statuses(rig, (CLASS, 2), (CLASS, 17))
+    increments(rig, f"279=0|269=0|55={CALL}|270=5.05")
+    for _ in range(2):
+        rig.advance(7)
+        rig.feed.send("Y", {262: rig.feed.expect("V", {263: 0, 202: 50})[262], 281: 2})
+    snapshot(rig)
+    rig.advance(30)
+    rig.feed.expect_nothing()
+
+
+def test_a_refused_snapshot_of_a_class_is_asked_for_again(rig):
+    increments(rig, f"279=0|269=0|{CLASS}|270=1")
+    for _ in range(2):
+        rig.advance(7)
+        rig.feed.send("Y", {262: rig.feed.expect("V", {263: 0, 55: "XYZ"})[262], 281: 2})
 
 
 @pytest.mark.parametrize("name", [CALL, "XYZ"], ids=["series", "class"])
@@ -370,7 +481,8 @@ def test_a_refused_root_takes_only_its_own_class_down_and_is_asked_for_again(rig
     snapshot(rig)
     snapshot(rig, series=f"55={ELSEWHERE}")
     request = next(each for each in rig.feed.requests if (each[35], each[55]) == ("V", "ABC"))
-    rig.feed.send(kind, ({262: request[262]} if kind == "Y" else {45: request[34]}) | {58: "not entitled"})
+    for _ in range(1 + (kind == "Y")):
+        rig.feed.send(kind, ({262: request[262]} if kind == "Y" else {45: request[34]}) | {58: "not entitled"})
     assert (rig.gateway.problems, quote(rig), quote(rig, ELSEWHERE)) == ({}, "5.00 x 5.10", None)
     assert "not entitled" in said(rig)
     rig.advance(62)

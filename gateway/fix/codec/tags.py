@@ -33,6 +33,7 @@ SENDER_SUB_ID: Final = 50
 SENDING_TIME: Final = 52
 SIDE: Final = 54
 SYMBOL: Final = 55
+SECURITY_ID_SOURCE: Final = 22
 TARGET_COMP_ID: Final = 56
 TARGET_SUB_ID: Final = 57
 TEXT: Final = 58

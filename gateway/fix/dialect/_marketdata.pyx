@@ -14,7 +14,7 @@ from libc.string cimport memcmp, memcpy, memset
 from gateway.domain import price as _price
 from gateway.domain import update as _update
 from gateway.fix.codec import dictionary, tags, timestamps
-from gateway.fix.dialect import marketdata
+from gateway.fix.dialect import feed_entries
 
 ctypedef unsigned char byte
 
@@ -42,11 +42,11 @@ cdef struct Naming:
     bint given
 
 cdef struct Entry:
-    Span action, kind, price, size, date, level, count
+    Span action, kind, price, size, date, count
     bint is_unusual
 
 cdef object Update = _update.Update
-cdef int64_t MAX_PRICE = marketdata.MAX_PRICE
+cdef int64_t MAX_PRICE = feed_entries.MAX_PRICE
 cdef int MD_UPDATE_ACTION = tags.MD_UPDATE_ACTION, MD_ENTRY_TYPE = tags.MD_ENTRY_TYPE
 cdef int MD_ENTRY_PX = tags.MD_ENTRY_PX, MD_ENTRY_SIZE = tags.MD_ENTRY_SIZE, MD_ENTRY_DATE = tags.MD_ENTRY_DATE
 cdef int NO_MD_ENTRIES = tags.NO_MD_ENTRIES, MD_ENTRY_POSITION = tags.MD_ENTRY_POSITION
@@ -160,12 +160,9 @@ cdef inline void note_field(Cursor* cursor, Naming* naming, Entry* entry) noexce
         entry.date = cursor.value
     elif tag == NO_MD_ENTRIES:
         entry.count = cursor.value
-    elif tag == MD_ENTRY_POSITION or tag == MD_PRICE_LEVEL:
-        entry.level = cursor.value
-        entry.is_unusual |= letter_of(cursor.value) != c'1'
     elif tag == QUOTE_CONDITION:
         entry.is_unusual |= letter_of(cursor.value) != c'A'
-    elif slot or tag in (TRADE_CONDITION, MD_ENTRY_ID, MD_ENTRY_REF_ID, TRADING_STATUS):
+    elif slot or tag in (TRADE_CONDITION, MD_ENTRY_ID, MD_ENTRY_REF_ID, TRADING_STATUS, MD_ENTRY_POSITION, MD_PRICE_LEVEL):
         entry.is_unusual = True
 
 
@@ -250,7 +247,7 @@ cdef inline object increment(object symbol, Entry* entry):
     cdef int64_t price = 0, size = 0
     cdef int kind = letter_of(entry.kind), action = letter_of(entry.action)
     cdef bint readable = read_price_and_size(entry, &price, &size)
-    if action == DELETE and kind in (BID, OFFER) and not entry.level.at and (readable or not entry.price.at):
+    if action == DELETE and kind in (BID, OFFER) and (readable or not entry.price.at):
         bid, ask = (0, None) if kind == BID else (None, 0)
         return Update(symbol, bid, 0, ask, removed=price if readable else 0)
     if action not in (NEW, CHANGE) or not readable or not price:

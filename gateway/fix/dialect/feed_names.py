@@ -16,6 +16,8 @@ Fields = Mapping[int, bytes]
 _EXPIRY: Final = (tags.MATURITY_MONTH, tags.MATURITY_DAY, tags.MATURITY_DATE)
 _OF_AN_OPTION: Final = (*_EXPIRY, tags.PUT_OR_CALL, tags.STRIKE_PRICE)
 _OSI_STRIKE_UNIT: Final = 10
+_UNDERLYING_TYPES: Final = frozenset(b"CS PS MF ETF IDX INDEX".split())  # SecurityType (167)
+_STOCK_IDS: Final = (b"1", b"2", b"4")  # SecurityIDSource (22): CUSIP, SEDOL, ISIN
 
 
 class Subject(Struct, frozen=True, gc=False):
@@ -25,7 +27,8 @@ class Subject(Struct, frozen=True, gc=False):
     root: bytes = b""
     why: str = ""  # it may be one of our series, and this is why it is not known which
     doubts: bytes = b""  # what it may then have touched: a root, EVERYTHING, or nothing that is held
-    is_class: bool = False  # only a root is named, so a status on it concerns the whole class
+    is_class: bool = False  # only a root is named, so a status on it may concern the whole class
+    is_underlying: bool = False
 
 
 class Names:
@@ -44,8 +47,10 @@ class Names:
         other = osi_in(security_id)
         root = root if ROOT.fullmatch(root.decode("latin-1")) and (not other or other.root.encode() == root) else b""
         is_bare = is_root and not any(tag in fields for tag in _OF_AN_OPTION) and not other
-        if is_another_product(fields.get(tags.SECURITY_TYPE), fields.get(tags.CFI_CODE)):
-            return self._learn(security_id, Subject(root=root, is_class=is_bare))
+        kind, cfi = fields.get(tags.SECURITY_TYPE), fields.get(tags.CFI_CODE, b"")
+        if is_another_product(kind, cfi):
+            is_underlying = is_bare and (kind in _UNDERLYING_TYPES if kind else cfi.startswith(b"E"))
+            return self._learn(security_id, Subject(root=root, is_underlying=is_underlying))
         if previous is not None and security_id is None and (not name or (name == previous.root and not is_bare)):
             if not previous.symbol and not name:
                 return previous
@@ -68,10 +73,13 @@ class Names:
             except ValueError as error:
                 return Subject(b"", root, str(error), known.root if root in (b"", known.root) else EVERYTHING)
             return known
+        is_untyped = tags.SECURITY_TYPE not in fields and tags.CFI_CODE not in fields
+        if is_bare and is_untyped and security_id and fields.get(tags.SECURITY_ID_SOURCE) in _STOCK_IDS:
+            return self._learn(security_id, Subject(root=root, is_underlying=True))
         if security_id is not None and not osi_in(security_id) and (is_bare or not root):
             why = f"SecurityID (48) {printable(security_id, 40)} has not been given to any series"
             return Subject(b"", root, why, (root or EVERYTHING) if self.has_unnamed else b"", is_bare)
-        if is_bare and fields.get(tags.SECURITY_TYPE) is None and tags.CFI_CODE not in fields:
+        if is_bare and is_untyped:
             return Subject(root=root, is_class=True)
         return Subject(b"", root, why, b"" if _is_unlisted(fields) else root or EVERYTHING, is_bare)
 

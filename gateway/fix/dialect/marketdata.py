@@ -1,32 +1,38 @@
 """Snapshots, increments and statuses, read into Updates. What cannot be read voids whatever it may have touched."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Final
 
 from gateway.domain.note import printable
-from gateway.domain.price import DOLLAR, parse_noisy_price, parse_noisy_quantity
-from gateway.domain.terms import MAX_ID
 from gateway.domain.update import EVERYTHING, UNREADABLE, Update, void
-from gateway.fix.codec import msgtypes, pairs, tags
+from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.timestamps import parse_timestamp
 from gateway.fix.dialect.feed_book import MAX_LEFT, UNTRACKED, Entry, FeedBook, Side, Unknown
+from gateway.fix.dialect.feed_entries import (
+    check_firm,
+    id_of,
+    level_of,
+    number_in,
+    price_or_zero,
+    quoted,
+    size_or_zero,
+    split_entries,
+)
 from gateway.fix.dialect.feed_names import Fields, Names, Subject
+from gateway.fix.dialect.feed_status import Statuses
+from gateway.fix.dialect.instrument import MAX_ROOT
 
 BID: Final = b"0"
 OFFER: Final = b"1"
 TRADE: Final = b"2"
 _EMPTY_BOOK: Final = b"J"
 _NEW, _CHANGE, _DELETE = b"0", b"1", b"2"
-# SecurityTradingStatus (326). Any other value changes nothing.
-_HALTED: Final = dict.fromkeys(b"1 2 4 18 21 22".split(), True) | dict.fromkeys(b"3 17 23".split(), False)
 # TradeCondition (277): the ordinary ways to trade now. Late, out-of-sequence, averaged and spread prints are not.
-_LAST_SALES: Final = frozenset(b"E F R U X Y Z AN AO AP AQ 1 2".split())
+_LAST_SALES: Final = frozenset(b"E F R U X Y Z AO AP AQ 1 2".split())
 _CANCEL: Final = b"0"
-_NOT_FIRM: Final = frozenset((b"B", b"I"))  # QuoteCondition (276): closed, non-firm
 _SERIES: Final = frozenset(tags.SERIES)
 _OUTSIDE_ENTRIES: Final = _SERIES | {tags.TRADING_STATUS}
-MAX_PRICE: Final = 10**7 * DOLLAR
 
 
 class FeedReader:
@@ -34,31 +40,43 @@ class FeedReader:
 
     def __init__(self, max_series: int) -> None:
         self.book = FeedBook(max_series)
-        self.has_plain = False  # a quote has come with no ids: here, or by the compiled readers
+        self.statuses = Statuses(max_series)
         self._names = Names(max_series)
         self._has_unnamed_entries = False
         self._others: OrderedDict[bytes, tuple[Subject, int]] = OrderedDict()  # trades and the like, by id
 
     def read(self, kind: bytes, raw: bytes) -> list[Update]:
-        if self.has_plain:
-            self._names.has_unnamed = self._has_unnamed_entries = True
+        updates = []
+        for update in self._read(kind, raw):
+            updates.append(update)
+            if update.bid == UNREADABLE and 0 < len(update.symbol) <= MAX_ROOT:
+                self.book.lose_class(update.symbol)
+        return updates
+
+    def passed_over(self, updates: list[Update]) -> None:
+        """A compiled reader has read these, from a message with no ids."""
+        self._names.has_unnamed |= bool(updates)
+        if any(update.bid or update.ask for update in updates):
+            self.book.has_untracked = self._has_unnamed_entries = True
+
+    def _read(self, kind: bytes, raw: bytes) -> Iterable[Update]:
         if kind == msgtypes.INCREMENT:
-            return list(self._increments(raw))
+            return self._increments(raw)
         if kind == msgtypes.SNAPSHOT:
-            return list(self._snapshot(raw))
+            return self._snapshot(raw)
         if kind not in (msgtypes.SECURITY_STATUS, msgtypes.SECURITY_DEFINITION, msgtypes.SECURITY_LIST):
             return []
-        head, entries = _entries(raw, tags.SYMBOL if kind == msgtypes.SECURITY_LIST else 0, frozenset())
-        return [update for each in entries or [head] for update in _status(self._names.resolve(each), each)]
+        head, entries = split_entries(raw, tags.SYMBOL if kind == msgtypes.SECURITY_LIST else 0, frozenset())
+        return [update for each in entries or [head] for update in self.statuses.read(self._names.resolve(each), each)]
 
     # Snapshots
 
     def _snapshot(self, raw: bytes) -> Iterator[Update]:
-        head, entries = _entries(raw, tags.MD_ENTRY_TYPE, _OUTSIDE_ENTRIES)
+        head, entries = split_entries(raw, tags.MD_ENTRY_TYPE, _OUTSIDE_ENTRIES)
         subject, kinds = self._names.resolve(head), {entry[tags.MD_ENTRY_TYPE] for entry in entries}
         count = head.get(tags.NO_MD_ENTRIES, b"")
         holds_quote = not kinds.isdisjoint((BID, OFFER, _EMPTY_BOOK)) or (bool(count) and not count.strip(b"0"))
-        yield from _status(subject, head)
+        yield from self.statuses.read(subject, head)
         if not subject.symbol:
             yield from [_unattributed(subject)] if subject.why and holds_quote else ()
             return
@@ -76,7 +94,7 @@ class FeedReader:
             return
         for entry in entries:
             if entry[tags.MD_ENTRY_TYPE] not in (BID, OFFER) and (price := self._other_entry(subject, entry)):
-                update.last, update.last_size = price, _size_or_zero(entry)
+                update.last, update.last_size = price, size_or_zero(entry)
                 update.time = parse_timestamp(entry.get(tags.MD_ENTRY_DATE, b"") + b"-17:00:00")
         if holds_quote or update.last:
             yield update
@@ -85,47 +103,53 @@ class FeedReader:
         standing, levels = [], set()
         for entry in entries:
             is_empty_side = tags.MD_ENTRY_PX not in entry and entry.get(tags.MD_ENTRY_SIZE) == b"0"
-            if entry[tags.MD_ENTRY_TYPE] == kind and not is_empty_side and (quoted := _quoted(entry)).price:
-                standing.append(quoted)
-                levels.add(_level(entry))
-                self._has_unnamed_entries |= not quoted.id
+            if entry[tags.MD_ENTRY_TYPE] == kind and not is_empty_side and (each := quoted(entry)).price:
+                standing.append(each)
+                levels.add(level_of(entry))
+                self._has_unnamed_entries |= not each.id
         if min(levels, default=0) > 1:
             raise ValueError("first level is missing")
-        return self.book.restate(side, standing)
+        return self.book.restate(side, standing, any(levels))
 
     # Increments
 
     def _increments(self, raw: bytes) -> Iterator[Update]:
-        head, entries = _entries(raw, tags.MD_UPDATE_ACTION, frozenset())
+        head, entries = split_entries(raw, tags.MD_UPDATE_ACTION, frozenset())
         whole = previous = None if _SERIES.isdisjoint(head) else self._names.resolve(head)
-        yield from _status(whole, head) if whole else ()
+        yield from self.statuses.read(whole, head) if whole else ()
         today = head.get(tags.SENDING_TIME, b"")[:8]
         if not entries and head.get(tags.NO_MD_ENTRIES, b"").strip(b"0"):
             yield void((whole and whole.root) or EVERYTHING, "an increment's entries have no MDUpdateAction (279)")
+        touched: dict[Side, None] = {}
         for entry in entries:
             subject = previous = self._subject(entry, previous, whole)
-            yield from _status(subject, entry) or (() if whole else _status(subject, head))
+            yield from self.statuses.read(subject, entry if whole or tags.TRADING_STATUS in entry else head | entry)
             kind = entry.get(tags.MD_ENTRY_TYPE) or self._kind_by_id(entry, subject)
             if not kind and tags.TRADING_STATUS in entry:
                 continue
             if kind and kind not in (BID, OFFER, _EMPTY_BOOK):
                 yield from self._trade(subject, entry, kind, today)
             elif not subject.symbol:
+                self._remember(b"" if subject.why else id_of(entry), subject, 0)
                 yield from [_unattributed(subject)] if subject.why else ()
             elif kind == _EMPTY_BOOK:
                 self.book.restate((subject.symbol, True), [])
                 self.book.restate((subject.symbol, False), [])
                 yield Update(subject.symbol, 0, 0, 0, 0)
             elif kind:
+                touched[subject.symbol, kind == BID] = None
                 yield from self._side((subject.symbol, kind == BID), entry)
             else:
                 self.book.lose((subject.symbol, True))
                 self.book.lose((subject.symbol, False))
                 yield void(subject.symbol, "an entry has no MDEntryType (269), and no id that is known")
+        for side in filter(self.book.may_hide_a_price, touched):  # only now: a later entry might have filled it
+            self.book.lose(side)
+            yield void(side[0], "its best price is deleted, and one that stood before it never was")
 
     def _subject(self, entry: Fields, previous: Subject | None, whole: Subject | None) -> Subject:
         is_new = entry[tags.MD_UPDATE_ACTION] == _NEW
-        named = _id(entry, tags.MD_ENTRY_REF_ID) or (b"" if is_new else _id(entry))
+        named = id_of(entry, tags.MD_ENTRY_REF_ID) or (b"" if is_new else id_of(entry))
         side = self.book.side_of(named)
         known = Subject(side[0], side[0][:6].rstrip()) if side else self._others.get(named, (None, 0))[0]
         if not _SERIES.isdisjoint(entry):
@@ -142,10 +166,10 @@ class FeedReader:
         return previous or Subject(why="an entry names no series, and follows none", doubts=EVERYTHING)
 
     def _kind_by_id(self, entry: Fields, subject: Subject) -> bytes:
-        named = _id(entry, tags.MD_ENTRY_REF_ID) or _id(entry)
+        named = id_of(entry, tags.MD_ENTRY_REF_ID) or id_of(entry)
         if not named or entry[tags.MD_UPDATE_ACTION] == _NEW:
             return b""
-        sides = [side for side in ((subject.symbol, True), (subject.symbol, False)) if self.book.find(side, named)]
+        sides = [side for side in ((subject.symbol, True), (subject.symbol, False)) if self.book.holds(side, named)]
         side = sides[0] if len(sides) == 1 else self.book.side_of(named)
         if side is not None and side[0] == subject.symbol:
             return BID if side[1] else OFFER
@@ -153,46 +177,46 @@ class FeedReader:
         return b"" if other != subject else TRADE if price else b"?"
 
     def _side(self, side: Side, fields: Fields) -> Iterator[Update]:
-        action, entry_id = fields[tags.MD_UPDATE_ACTION], _id(fields)
+        action, entry_id = fields[tags.MD_UPDATE_ACTION], id_of(fields)
         try:
             if action == _DELETE:
-                price = _price_or_zero(fields)
-                best = self.book.delete(side, entry_id or _id(fields, tags.MD_ENTRY_REF_ID), _level(fields), price)
+                price = price_or_zero(fields)
+                best = self.book.delete(side, entry_id or id_of(fields, tags.MD_ENTRY_REF_ID), level_of(fields), price)
                 yield from _as_update(side, best, removed=price if best is UNTRACKED else 0)
             elif action == _CHANGE:
                 yield from self._change(side, fields)
             elif action in (_NEW, b"5"):  # an overlay is a new entry in the place of the old
                 self._has_unnamed_entries |= not entry_id
-                yield from self._put(side, _quoted(fields), _level(fields), None if action == _NEW else entry_id)
+                yield from self._put(side, quoted(fields), level_of(fields), None if action == _NEW else entry_id)
             else:
                 raise ValueError("MDUpdateAction (279) is not 0, 1 or 2")
         except ValueError as error:
             self.book.lose(side, entry_id)
             yield void(side[0], f"an entry's {error}")
         except Unknown:
+            self.book.lose(side)
             yield void(side[0], "the feed sends more than the top of the book, and the next price down is not known")
 
     def _change(self, side: Side, fields: Fields) -> Iterator[Update]:
-        named, level = _id(fields, tags.MD_ENTRY_REF_ID) or _id(fields), _level(fields)
-        entries = self.book.sides.get(side, [])
-        old = self.book.find(side, named) if named else next(iter(entries[max(level, 1) - 1 :]), None)
+        named, level = id_of(fields, tags.MD_ENTRY_REF_ID) or id_of(fields), level_of(fields)
+        old = self.book.find(side, named, level)
         if tags.MD_ENTRY_PX in fields:
-            entry = _quoted(fields)
+            entry = quoted(fields)
             entry.size = old.size if old and tags.MD_ENTRY_SIZE not in fields else entry.size
             entry.id = entry.id or (old.id if old else b"")
             self._has_unnamed_entries |= not entry.id
             yield from self._put(side, entry, level, named or entry.id)
             return
-        _check_firm(fields)
-        size = old.size if old and tags.MD_ENTRY_SIZE not in fields else _number(fields, tags.MD_ENTRY_SIZE)
+        check_firm(fields)
+        size = old.size if old and tags.MD_ENTRY_SIZE not in fields else number_in(fields, tags.MD_ENTRY_SIZE)
         if tags.MD_ENTRY_SIZE in fields and not size:
             yield from _as_update(side, self.book.delete(side, named, level, 0))
             return
         if old is not None:
-            kept = Entry(old.price, size, _id(fields) or old.id)
-            best = self.book.put(side, kept, level or (0 if kept.id else 1), old.id)
+            kept = Entry(old.price, size, id_of(fields) or old.id)
+            best = self.book.put(side, kept, level or (0 if kept.id else 1), named or old.id)
             size = best.size if best else 0
-        elif entries or level > 1:
+        elif self.book.holds(side) or level > 1:
             size = 0
         if size:  # its price is not stated again, so this alone does not make a void quote good
             yield Update(side[0], None, size) if side[1] else Update(side[0], ask_size=size)
@@ -206,23 +230,23 @@ class FeedReader:
     # Trades
 
     def _trade(self, subject: Subject, entry: Fields, kind: bytes, today: bytes) -> Iterator[Update]:
-        action, named = entry[tags.MD_UPDATE_ACTION], _id(entry, tags.MD_ENTRY_REF_ID) or _id(entry)
+        action, named = entry[tags.MD_UPDATE_ACTION], id_of(entry, tags.MD_ENTRY_REF_ID) or id_of(entry)
         other, was = self._others.get(named, (subject, UNREADABLE))
         was = was if other == subject else UNREADABLE
         is_cancel = action == _DELETE or _CANCEL in entry.get(tags.TRADE_CONDITION, b"").split()
         if kind != TRADE or not subject.symbol:
-            self._remember(_id(entry), subject, 0)
+            self._remember(id_of(entry), subject, 0)
             yield from [void(b"", subject.why)] if kind == TRADE and subject.why else ()
         elif is_cancel:
             self._remember(named, subject, 0)
-            cancelled = was if was != UNREADABLE else _price_or_zero(entry) or UNREADABLE
+            cancelled = was if was != UNREADABLE else price_or_zero(entry) or UNREADABLE
             yield from [Update(subject.symbol, cancelled=cancelled)] if cancelled else ()
         elif tags.MD_ENTRY_PX in entry or action == _NEW:
             price = self._other_entry(subject, {**entry, tags.MD_ENTRY_TYPE: TRADE})
             is_correction = action == _CHANGE and bool(named)
             update = Update(subject.symbol, elects=not is_correction, cancelled=max(was, 0) * is_correction)
             if price and entry.get(tags.MD_ENTRY_DATE, today) >= today:
-                update.last, update.last_size = price, _size_or_zero(entry)
+                update.last, update.last_size = price, size_or_zero(entry)
             yield from [update] if update.last or update.cancelled else ()
 
     def _other_entry(self, subject: Subject, entry: Fields) -> int:
@@ -230,8 +254,8 @@ class FeedReader:
         is_sale = entry[tags.MD_ENTRY_TYPE] == TRADE and _LAST_SALES.issuperset(
             entry.get(tags.TRADE_CONDITION, b"").split()
         )
-        price = _price_or_zero(entry) if is_sale else 0
-        self._remember(_id(entry), subject, price)
+        price = price_or_zero(entry) if is_sale else 0
+        self._remember(id_of(entry), subject, price)
         return price
 
     def _remember(self, entry_id: bytes, subject: Subject, price: int) -> None:
@@ -239,18 +263,6 @@ class FeedReader:
             self._others[entry_id] = (subject, price)
             if len(self._others) > MAX_LEFT:
                 self._others.popitem(last=False)
-
-
-def _status(subject: Subject, fields: Fields) -> list[Update]:
-    """A status halts or resumes one series or, on a bare root, the class."""
-    halted = _HALTED.get(fields.get(tags.TRADING_STATUS, b"").lstrip(b"0"))
-    if halted is None:
-        return []
-    if subject.symbol or subject.is_class:
-        return [Update(subject.symbol or subject.root, halted=halted)]
-    return (
-        [void(subject.doubts, f"a halt cannot be given to a series: {subject.why}")] if halted and subject.why else []
-    )
 
 
 def _unattributed(subject: Subject) -> Update:
@@ -262,63 +274,3 @@ def _as_update(side: Side, best: Entry | None, removed: int = 0) -> Iterator[Upd
         yield Update(side[0], best.price, best.size, removed=removed)
     elif best is not None:
         yield Update(side[0], ask=best.price, ask_size=best.size, removed=removed)
-
-
-def _quoted(entry: Fields) -> Entry:
-    """Raises ValueError."""
-    _check_firm(entry)
-    size = _number(entry, tags.MD_ENTRY_SIZE) if tags.MD_ENTRY_SIZE in entry else 0
-    return Entry(_number(entry, tags.MD_ENTRY_PX), size, _id(entry))
-
-
-def _check_firm(entry: Fields) -> None:
-    if tags.QUOTE_CONDITION in entry and not _NOT_FIRM.isdisjoint(entry[tags.QUOTE_CONDITION].split()):
-        raise ValueError("QuoteCondition (276) says that it is not firm")
-
-
-def _number(entry: Fields, tag: int) -> int:
-    is_price = tag == tags.MD_ENTRY_PX
-    try:
-        number = (parse_noisy_price if is_price else parse_noisy_quantity)(entry.get(tag, b""))
-    except ValueError:
-        number = -1
-    if number < 0 or (is_price and number >= MAX_PRICE):
-        raise ValueError(f"{'MDEntryPx (270)' if is_price else 'MDEntrySize (271)'} is missing or unreadable")
-    return number
-
-
-def _price_or_zero(entry: Fields) -> int:
-    try:
-        return _number(entry, tags.MD_ENTRY_PX)
-    except ValueError:
-        return 0
-
-
-def _size_or_zero(entry: Fields) -> int:
-    try:
-        return _number(entry, tags.MD_ENTRY_SIZE)
-    except ValueError:
-        return 0
-
-
-def _level(entry: Fields) -> int:
-    """0 if it is not said. Raises ValueError."""
-    level = entry.get(tags.MD_PRICE_LEVEL) or entry.get(tags.MD_ENTRY_POSITION, b"0")
-    if not (level.isdigit() and len(level) < 10):
-        raise ValueError("level is unreadable")
-    return int(level)
-
-
-def _id(entry: Fields, tag: int = tags.MD_ENTRY_ID) -> bytes:
-    return entry.get(tag, b"")[: 2 * MAX_ID]
-
-
-def _entries(raw: bytes, opener: int, outside: frozenset[int]) -> tuple[dict[int, bytes], list[dict[int, bytes]]]:
-    """The fields before the group, and each entry's. The tags of `outside` are the message's, wherever they stand."""
-    head: dict[int, bytes] = {}
-    entries: list[dict[int, bytes]] = []
-    for tag, value in pairs(raw):
-        if tag == opener and opener:
-            entries.append({})
-        (entries[-1] if entries and tag not in outside else head)[tag] = value
-    return head, entries

@@ -169,3 +169,11 @@ def test_a_status_halts_or_resumes_a_series_or_a_class(codec, fields, updates):
 def test_the_subscription_asks_for_top_of_book_and_trades():
     expected = "262=NBBO|263=1|264=1|265=1|267=3|269=0|269=1|269=2|146=2|55=ABC|167=OPT|55=XYZ|167=OPT|"
     assert market_data_request(b"NBBO", [b"ABC", b"XYZ"], True, False) == wire(expected)
+
+
+def test_ids_that_both_sides_share_are_forgotten_with_their_entries():
+    reader = FeedReader(100)
+    for number in range(50):
+        body = f"268=2|279=0|269=0|278={number}|55=XYZ270618C00050000|270=5|279=0|269=1|278={number}|270=6|"
+        reader.read(b"X", body.replace("|", "\x01").encode())
+    assert [number for number in range(50) if reader.book.is_shared(b"%d" % number)] == [49]
