@@ -27,6 +27,8 @@ def check_exchange(config: Config) -> None:
         raise Mistake(("venue", "capacity_values"), "needs the tag that they go in. Add capacity_tag")
     if venue.capacity_tag and venue.capacity_tag not in SPELLINGS and not _is_free(venue.capacity_tag, frozenset()):
         raise Mistake(("venue", "capacity_tag"), f"{label(venue.capacity_tag)} means something else. Name another tag")
+    if venue.capacity_tag in SPELLINGS.keys() - {tags.CAPACITY} and not venue.capacity_values:
+        raise Mistake(("venue", "capacity_tag"), "does not take the gateway's own letters. Add capacity_values")
     sub_ids = [venue.sender_sub_id, *(shard.sender_sub_id for shard in config.shards.values())]
     for_firm = _ROUTE if any(sub_ids) else _ROUTE | {tags.SENDER_SUB_ID}
     if not _is_free(profile.firm_tag, for_firm) or profile.firm_tag == profile.capacity_tag:
@@ -45,6 +47,8 @@ def _check_extra_tags(extra_tags: dict[int, str], at: Keys, taken: tuple[int | N
         has_party |= tag == tags.PARTY_ID
         if tag in taken or not _is_free(tag, _ROUTE | _DEFAULTS):
             raise Mistake((*at, str(tag)), f"the gateway itself decides {label(tag)}. Remove it")
+        if tag == tags.OPEN_CLOSE and extra_tags[tag] not in ("O", "C"):
+            raise Mistake((*at, str(tag)), 'is OpenClose. Write "O" or "C"')
         if tag != tags.NO_PARTY_IDS and tag in BY_TAG[tags.NO_PARTY_IDS].names and not has_party:
             raise Mistake((*at, str(tag)), "is part of a party. Put that party's PartyID (448) before it")
 

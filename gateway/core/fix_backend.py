@@ -77,6 +77,7 @@ class FixBackend:
     # The session
 
     def on_up(self, session: Session) -> None:
+        self.engine.deadlines.has_heard_all = session.has_heard_all
         if self._awaits_heartbeat:
             self._prompt_at = self._step.now + _PROMPT_AFTER
         else:

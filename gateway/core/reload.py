@@ -60,7 +60,7 @@ def fitting_of(config: Config) -> Callable[[Terms, str, Terms | None], None] | N
         if (member := Membership(firm.efid, firm.market_maker_account, firm.extra_tags)) != Membership()
     }
     is_plain = replace(profile, max_messages_per_s=None, status_request=True) == BackendProfile()
-    return None if is_plain and not members else Fitting(profile, members).fit
+    return None if is_plain and not members else Fitting(profile, members, config.venue.fix == "FIX.4.4").fit
 
 
 def check_reloadable(old: Config, new: Config) -> None:

@@ -16,7 +16,7 @@ class BreakKind(StrEnum):
         member.meaning = meaning
         return member
 
-    UNKNOWN_ORDER = "UNKNOWN_ORDER", "A trade, a bust or a correction names no known order. No broker has heard of it."
+    UNKNOWN_ORDER = "UNKNOWN_ORDER", "A trade, a bust, a correction or an order kept overnight is no known order's."
     UNKNOWN_TRADE = "UNKNOWN_TRADE", "A bust or a correction names no trade of its order, and was not passed on."
     POSSIBLE_REPEAT = "POSSIBLE_REPEAT", "A fill repeats an earlier one in all but its ExecID, and was not passed on."
     OVERFILL = "OVERFILL", "More has traded than the order was for. It was passed on."

@@ -28,6 +28,7 @@ class _Firm:
         self.accounts = {
             account.encode(): (whole, Usage(name, account, tighter)) for account, tighter in limits.accounts.items()
         }
+        self.respelled = {account.strip().upper(): usages for account, usages in self.accounts.items()}
 
 
 class _RecentOrders:
@@ -70,7 +71,10 @@ class Exposure:
             books = self._firms[firm]
         except KeyError:
             books = self._firms[firm] = _Firm(firm, FirmLimits())
-        return books.accounts.get(account, books.whole) if books.accounts else books.whole
+        if not books.accounts:
+            return books.whole
+        # Another letter case, or padding, must be no way round an account's limits.
+        return books.accounts.get(account) or books.respelled.get(account.strip().upper(), books.whole)
 
     def everyone(self) -> Iterator[Usage]:
         for firm in self._firms.values():

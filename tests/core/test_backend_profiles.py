@@ -152,7 +152,7 @@ def test_with_no_status_request_an_order_in_doubt_is_cancelled(rig):
     assert [request[35] for request in rig.venue.take()] == ["D", "F"]
 
 
-def next_morning(rig, carried):
+def next_morning(rig, carried, meanwhile=None):
     """Two GTC orders, a new sequence, and what Cboe then says that it has kept."""
     requests = {name: rig.working(name, "buy", 5, "1.00", more=OPENS | {59: 1}) for name in "AB"}
     for peer in rig.peers:
@@ -161,8 +161,10 @@ def next_morning(rig, carried):
     rig.jump_to("2026-12-16T10:00:00-05:00")
     for name, more in carried.items():
         rig.venue.report(requests[name], "D", "0", {378: 1, 38: 5, 44: "1.00"} | more)
+        if meanwhile is not None:
+            meanwhile()
     ready(rig)
-    rig.advance(7)
+    rig.advance(9)
     return rig.venue.take()
 
 
@@ -181,6 +183,24 @@ def test_an_order_that_cboe_has_not_carried_is_cancelled_and_is_a_break():
     [cancel] = next_morning(rig, {"A": {}})
     [each] = rig.engine.breaks.open.values()
     assert (cancel[35], each.cl_ord_id, "not among them" in each.text) == ("F", b"B", True)
+
+
+def test_restatements_may_come_after_the_heartbeat():
+    rig = connected(DAILY)
+    assert next_morning(rig, {"A": {}, "B": {}}, lambda: (rig.venue.send("0"), rig.advance("1.5"))) == []
+    assert not (rig.engine.breaks.open or rig.notes("backend"))
+
+
+def test_a_restart_among_the_restatements_cancels_nothing():
+    rig, restarts = connected(DAILY), iter([True, False])
+    assert next_morning(rig, {"A": {}, "B": {}}, lambda: next(restarts) and rig.restart()) == []
+    assert ([note.text[:13] for note in rig.notes("backend")], rig.engine.breaks.open) == (["1 open orders"], {})
+
+
+def test_a_carried_order_that_the_gateway_does_not_know_is_a_break():
+    rig = connected(DAILY)
+    next_morning(rig, {"A": {}, "B": {11: "WHO", 37: "OTHER"}})
+    assert any("kept WHO overnight" in each.text for each in rig.engine.breaks.open.values())
 
 
 def test_a_port_that_restates_nothing_keeps_its_orders_and_the_log_says_that_they_are_unchecked():
@@ -239,3 +259,29 @@ def test_a_replace_that_states_a_field_takes_the_place_of_the_fixed_one():
     rig.working("A", "buy", 1, "2.00")
     rig.broker.replace("B", "A", "buy", 1, "2.00", more={77: "C"})
     assert [value for tag, value in rig.venue.expect("G").pairs if tag == 77] == ["C"]
+
+
+def test_a_fixed_account_answers_to_its_limits():
+    rig = connected('extra_tags = { 1 = "HOUSE" }', "[firms.BROKER1.accounts.HOUSE]\nmax_order_qty = 2")
+    rig.broker.order("A", "buy", 3, "2.00")
+    rig.broker.expect("8", {150: 8}, "MAX_QTY")
+
+
+def parties_of(request):
+    values = [value for tag, value in request.pairs if tag in (448, 452)]
+    return dict(zip(values[1::2], values[::2], strict=True))
+
+
+def test_a_firms_party_joins_an_orders_own_and_yields_to_one_of_the_same_role():
+    rig = connected("", '[firms.BROKER1]\nextra_tags = { 448 = "CLR", 447 = "D", 452 = 4 }', version="FIX.4.4")
+    for role, sent in (("3", {"3": "OWN", "4": "CLR"}), ("4", {"4": "OWN"})):
+        assert parties_of(rig.working(role, "buy", 1, "2.00", more={453: 1, 448: "OWN", 447: "D", 452: role})) == sent
+    assert parties_of(rig.working("FLAT", "buy", 1, "2.00", more={439: "OWN"})) == {}
+
+
+def test_a_market_makers_account_is_a_party_on_fix_44_and_a_replace_can_change_it():
+    rig = connected("", version="FIX.4.4")
+    request = rig.working("A", "buy", 1, "2.00", more={47: "M"})
+    assert (parties_of(request), request.get(440)) == ({"38": "MM1"}, None)
+    rig.broker.replace("B", "A", "buy", 1, "2.00", more={47: "M", 453: 1, 448: "MM2", 447: "D", 452: 83})
+    assert parties_of(rig.venue.expect("G")) == {"83": "MM2"}

@@ -397,3 +397,76 @@ def test_only_a_market_maker_may_neither_open_nor_close(rig):
     assert 77 not in rig.working("A", "buy", 5, "2.00", more={47: "M", 77: "N"})
     rig.broker.order("B", "buy", 5, "2.00", more={77: "N"})
     refused(rig, "INVALID_ORDER", "77")
+
+
+# Whose it is, however that is spelled
+
+
+@pytest.mark.parametrize(
+    "fields", [[(1, "small")], [(1, "SMALL ")], [(78, 2), (79, "SMALL"), (80, 2), (79, "SMALL"), (80, 3)]], ids=str
+)
+def test_no_spelling_of_an_account_escapes_its_limits(rig, fields):
+    send(rig, "A", *fields)
+    refused(rig, "MAX_QTY")
+
+
+def test_a_clearing_account_is_found_among_a_partys_sub_ids():
+    rig = quoted()
+    send(rig, "A", *parties(("CLR", 4)), (802, 2), (523, "Desk"), (803, 9), (523, "ACCT"), (803, 10))
+    rig.venue.expect("D", {439: "CLR", 440: "ACCT"})
+
+
+def test_a_group_gets_its_count_and_a_backend_on_42_only_the_allocation_fields_that_it_has():
+    rig = quoted()
+    send(rig, "A", (79, "ACCT"), (661, 99), (80, 5), (336, "DAY"))
+    rig.venue.expect("D", {78: 1, 79: "ACCT", 661: None, 386: 1, 336: "DAY"})
+
+
+@pytest.mark.parametrize(
+    ("was", "now", "words"),
+    [({439: "OLD", 440: "ACCT"}, {439: "NEW"}, "clearing account too"), ({78: 1, 79: "X", 80: 5}, {}, "allocations")],
+)
+def test_a_replace_is_refused_if_what_it_leaves_out_would_no_longer_fit(rig, was, now, words):
+    rig.working("A", "buy", 5, "2.00", more=was)
+    rig.broker.replace("B", "A", "buy", 6, "2.00", more=now)
+    assert words in rig.broker.expect("9")[58]
+
+
+def test_a_replace_may_allocate_an_order_that_has_its_own_account_and_keeps_the_way_back(rig):
+    rig.broker.send("D", {11: "A", 1: "MAIN"} | rig.broker.terms("buy", 5, "2.00"), header={50: "DESK"})
+    rig.venue.accept()
+    rig.broker.take()
+    rig.broker.replace("B", "A", "buy", 5, "2.01", more={78: 1, 79: "SUB", 80: 5})
+    rig.venue.accept(rig.venue.expect("G", {1: "MAIN", 79: "SUB"}))
+    assert {report.get(57) for report in rig.broker.take()} == {"DESK"}
+
+
+def test_an_expiry_date_that_is_before_the_expiry_time_is_refused(rig):
+    rig.broker.order("A", "buy", 1, "2.00", more={59: 6, 432: "20261216", 126: "20261218-21:00:00"})
+    refused(rig, "INVALID_ORDER", "ExpireDate (432) is earlier")
+
+
+# A quote's instructions
+
+
+def mass_quote(rig, before=(), first=(), after=()):
+    one, two = ([(299, symbol[12]), (55, symbol), (132, "1.99"), (134, 5)] for symbol in (CALL, PUT))
+    rig.quote("2.00", "2.10", symbol=PUT)
+    rig.broker.send("i", [(117, "Q"), *before, (296, 1), (302, "S"), (295, 2), *one, *first, *two, *after])
+
+
+@pytest.mark.parametrize("field", [(18, "6"), (110, "2"), (77, "O"), (9303, "P")], ids=str)
+@pytest.mark.parametrize(("place", "sides"), [("before", 2), ("after", 2), ("first", 1)])
+def test_an_instruction_on_a_quote_goes_with_its_message_or_its_entry(rig, field, place, sides):
+    mass_quote(rig, **{place: [field]})
+    assert [request.get(field[0]) for request in rig.venue.take()] == [field[1], field[1] if sides == 2 else None]
+
+
+@pytest.mark.parametrize(
+    "field", [(59, 3), (47, "N"), (537, 0), (18, "f"), (40, 1), (211, "0.05"), (62, "20261215-15:30:00")], ids=str
+)
+def test_a_quote_that_asks_for_what_it_cannot_have_is_refused(rig, field):
+    mass_quote(rig, first=[field])
+    [request] = rig.venue.take()
+    rig.venue.accept(request)
+    assert request[201] == "0" and "INVALID_ORDER" in rig.broker.expect("b", {299: "C"})[58]

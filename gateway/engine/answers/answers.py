@@ -72,6 +72,10 @@ class Answers:
         """A backend with no status request tells, unasked, of each order that it has kept overnight."""
         if found := self._finder.find(report):
             self.carried.add(found[0].id)
+        elif report.standing in _ON_THE_BOOK:
+            text = f"the backend has kept {printable(report.cl_ord_id)} overnight, which is no open or recent order"
+            self._breaks.add(BreakKind.UNKNOWN_ORDER, None, text)
+            return
         report.event = Event.STATUS
         self.on_report(report)
 

@@ -52,15 +52,25 @@ class Deadlines:
         self._asking_all: object = None  # stands for the latest round of asking about every order
         self._asked_all_at = 0
         self._ask_all_at = NEVER
+        self.has_heard_all = True  # of the link's present sequence, and so every restatement
+        self._to_be_carried: list[tuple[Order, int]] = []  # each with its revision
+        self._carried_so_far = 0
+        self._check_carried_at = NEVER
 
     @property
     def next_due(self) -> int:
-        return 0 if self._withheld else min(self._timers.next_due(self._step.now), self._ask_all_at)
+        return (
+            0
+            if self._withheld
+            else min(self._timers.next_due(self._step.now), self._ask_all_at, self._check_carried_at)
+        )
 
     def run_due(self) -> Iterator[None]:
         timers, now, find = self._timers, self._step.now, self._book.unfinished
         if self._ask_all_at <= now:
             self._ask_about_all(None)
+        if self._check_carried_at <= now:
+            self._check_carried()
         while self._withheld:
             order, request = self._withheld.pop()
             if order.request is request:
@@ -90,6 +100,8 @@ class Deadlines:
             self._ask_about_all(sequence_began)
         elif controls.reports_missed:
             self._ask_about_all(None)
+        if self._to_be_carried:
+            self._await_carried()
         else:
             self._carried.clear()
 
@@ -103,6 +115,8 @@ class Deadlines:
     def _ask_about_all(self, new_sequence: int | None) -> None:
         self._asking_all, self._asked_all_at, self._ask_all_at = object(), self._step.now, NEVER
         orders = sorted(self._book.all_unfinished(), key=lambda order: order.cancellation is None)
+        if new_sequence is not None and not self.has_status_request:
+            self._to_be_carried = [(order, order.revision) for order in orders if order.revision]
         self._backlog.add(self._ask_each(orders, new_sequence, self._asking_all))
 
     def _ask_each(self, orders: list[Order], new_sequence: int | None, this_round: object) -> Iterator[None]:
@@ -111,20 +125,43 @@ class Deadlines:
             if order.revision and self._book.unfinished(order.id):
                 if self.has_status_request:
                     self._lifecycle.ask_status(order, again=True)
-                elif new_sequence is None or not self._carried:
+                elif new_sequence is None:
                     unchecked += 1
-                elif order.id not in self._carried and order.live and order.outcome is None:
-                    self._lifecycle.ask_status(order, _NOT_CARRIED, again=True)
                 if new_sequence is not None and self._timers.answers.began.get(order.id, NEVER) <= began:
                     self._no_answer(order)
             yield
-        self._carried.clear()
-        if unchecked:
-            text = f"{unchecked} open orders may have missed reports, and the backend has no status request"
-            self._step.notes.append(Note("backend", "unchecked", text, warning=True))
+        self._tell_unchecked(unchecked)
         controls = self._book.change_controls()
         controls.reconciled_with = controls.reconciled_with if new_sequence is None else new_sequence
         controls.reports_missed &= self._asking_all is not this_round
+
+    def _await_carried(self) -> None:
+        self._carried_so_far, self._check_carried_at = len(self._carried), self._step.now + self._timers.answers.length
+
+    def _check_carried(self) -> None:
+        """Once the backend's restatements have stopped coming, an order that was not among them is in dispute."""
+        if len(self._carried) != self._carried_so_far:
+            self._await_carried()
+            return
+        orders, carried = self._to_be_carried, set(self._carried)
+        self._to_be_carried, self._check_carried_at = [], NEVER
+        self._carried.clear()
+        missing = [order for order, revision in orders if order.revision == revision and order.id not in carried]
+        if carried and self.has_heard_all:
+            self._backlog.add(self._dispute_each(missing))
+        else:
+            self._tell_unchecked(sum(order.outcome is None for order in missing))
+
+    def _dispute_each(self, orders: list[Order]) -> Iterator[None]:
+        for order in orders:
+            if order.live and order.outcome is None:
+                self._lifecycle.ask_status(order, _NOT_CARRIED, again=True)
+            yield
+
+    def _tell_unchecked(self, count: int) -> None:
+        if count:
+            text = f"{count} open orders may have missed reports, and the backend has no status request"
+            self._step.notes.append(Note("backend", "unchecked", text, warning=True))
 
     def _no_answer(self, order: Order) -> None:
         self._timers.answers.began.pop(order.id, None)

@@ -149,9 +149,9 @@ class Quotes:
         return None
 
 
-def _owner(terms: Terms) -> tuple[bytes, ...]:
+def _owner(terms: Terms) -> tuple[object, ...]:
     """A replace cannot change these."""
-    return terms.account, terms.forwarded, terms.sent_as
+    return terms.account, terms.forwarded, terms.sent_as, terms.custom, terms.closing, terms.preferred_firm
 
 
 def _order_of_sides(broker: Broker, series: Series, sides: dict[bool, Terms | None]) -> list[bool]:

@@ -13,11 +13,10 @@ from gateway.fix.codec import dictionary, pairs, tags
 from gateway.fix.dialect.forwarding import Forwarded
 from gateway.fix.dialect.order_fields import label
 from gateway.fix.dialect.profiles import BackendProfile
-from gateway.fix.dialect.values import OPEN_CLOSE
+from gateway.fix.dialect.values import IS_CLOSING, OPEN_CLOSE
 
 _ROUTING: Final = (tags.ROUTING_INST, tags.EX_DESTINATION)
 _DELIVER_TO_SUB_ID: Final = 129  # where a reply route has the broker's OnBehalfOfSubID
-_CLEARING_ROLES: Final = {439: b"4", tags.CLEARING_ACCOUNT: b"38"}
 
 
 class Membership(Struct, frozen=True):
@@ -32,7 +31,8 @@ _UNLISTED: Final = Membership()
 
 
 class Fitting:
-    def __init__(self, profile: BackendProfile, firms: Mapping[str, Membership]) -> None:
+    def __init__(self, profile: BackendProfile, firms: Mapping[str, Membership], fix44: bool) -> None:
+        self._fix44 = fix44
         self._profile = profile
         self._firms = firms
 
@@ -50,7 +50,8 @@ class Fitting:
         if profile.capacity_values and terms.capacity not in profile.capacity_values:
             raise self._refusal(f"has no capacity {terms.capacity}")
         added = self._additions(terms, member, own)
-        is_told = terms.closing is not None or tags.OPEN_CLOSE in added or terms.capacity in MARKET_MAKERS
+        _take_defaults(terms, added)
+        is_told = terms.closing is not None or terms.capacity in MARKET_MAKERS
         if profile.require_open_close and not is_told:
             raise self._refusal("needs OpenClose (77) on every order but a market maker's")
         header = {tag: added.pop(tag) for tag in list(added) if tag in dictionary.HEADER}
@@ -58,24 +59,23 @@ class Fitting:
         header[profile.firm_tag] = (member.efid or firm).encode()
         if header != {tags.ON_BEHALF_OF_COMP_ID: firm.encode()}:
             terms.sent_as = b"".join(b"%d=%b\x01" % field for field in header.items())
-        if added:
+        fixed = Forwarded(added.items())
+        if terms.capacity == "M" and member.market_maker_account and tags.CLEARING_ACCOUNT not in own:
+            fixed, others = Forwarded([(tags.CLEARING_ACCOUNT, member.market_maker_account.encode())]), fixed
+            fixed.spell(False, self._fix44)
+            fixed.keep(others)
+        if fixed.fields or fixed.parties:
             forwarded = Forwarded.of(terms)
-            forwarded.keep(Forwarded(added.items()))
+            forwarded.keep(fixed)
             terms.forwarded = bytes(forwarded)
 
     def _additions(self, terms: Terms, member: Membership, own: dict[int, bytes]) -> dict[int, bytes]:
         """The more particular setting wins, and the order's own field over all of them."""
-        profile, roles = self._profile, Forwarded.of(terms).parties
+        profile, stated = self._profile, _stated(terms)
         wanted = profile.extra_tags | member.extra_tags
-        if terms.capacity == "M" and member.market_maker_account:
-            wanted[tags.CLEARING_ACCOUNT] = member.market_maker_account
         if (terms.iso or terms.tif == FOK) and own.keys().isdisjoint(_ROUTING):
             wanted |= profile.book_only
-        added = {
-            tag: value.encode()
-            for tag, value in wanted.items()
-            if tag not in own and _CLEARING_ROLES.get(tag) not in roles and tag != profile.firm_tag
-        }
+        added = {tag: value.encode() for tag, value in wanted.items() if tag not in stated and tag != profile.firm_tag}
         if profile.takes_sub_id and (sub_id := dict(pairs(terms.reply_route)).get(_DELIVER_TO_SUB_ID)):
             added[tags.ON_BEHALF_OF_SUB_ID] = sub_id
         return added
@@ -97,6 +97,14 @@ class Fitting:
 
     def _refusal(self, words: str) -> Refusal:
         return Refusal(Reason.INVALID_ORDER, f"{self._profile.exchange} {words}")
+
+
+def _take_defaults(terms: Terms, added: dict[int, bytes]) -> None:
+    """These become the order's own, so that the limits see what the backend will."""
+    terms.account = added.pop(tags.ACCOUNT, terms.account)
+    terms.preferred_firm = added.pop(tags.PREFERRED_FIRM, b"").decode() or terms.preferred_firm
+    if (position := added.pop(tags.OPEN_CLOSE, None)) and terms.capacity not in MARKET_MAKERS:
+        terms.closing = IS_CLOSING[position]
 
 
 def _stated(terms: Terms) -> dict[int, bytes]:

@@ -1,6 +1,7 @@
 """The fields that the gateway carries to the backend without acting on them. An order keeps them as FIX bytes."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Final
 
 from msgspec import Struct
@@ -18,11 +19,13 @@ Pairs = list[tuple[int, bytes]]
 MAX_FORWARDED: Final = 2048
 ALL_OR_NONE: Final = b"G"
 _CUSTOMER_ACCOUNT, _CLEARING_FIRM = b"24", b"4"  # PartyRole (452)
+_CLEARING_FIRM_TAG, _ALLOC_SHARES = 439, 80
+_ALLOCATION_REMARKS: Final = (467, 661, 736)  # which FIX 4.2 has no place for
 # How FIX 4.2 spells a party. The first role of each tag is the one that it becomes in 4.4.
 _TAGS_BY_ROLE: Final = {b"1": 76, b"3": 109, _CLEARING_FIRM: 439, b"14": 439, b"38": 440, b"83": 440}
 _ROLES_BY_TAG: Final = {tag: role for role, tag in reversed(_TAGS_BY_ROLE.items())}
 _PEOPLE_AND_SYSTEMS: Final = frozenset(b"11 12 16 36 37 44 53 55 76".split())
-_ACCOUNT_SUB_IDS: Final = (None, b"10", b"15", b"26")  # PartySubIDType (803)
+_ACCOUNT_SUB_IDS: Final = (b"10", b"15", b"26")  # PartySubIDType (803)
 _VENUE_INSTRUCTIONS: Final = frozenset(b"f G B E F".split())  # it never crosses or adjusts an order anyway
 
 
@@ -79,24 +82,53 @@ class Forwarded:
         """An empty value takes away what the order had."""
         self.fields[tag] = [(tag, value)] if value else []
 
+    def party(self, tag: int) -> bytes:
+        """The name in one of FIX 4.2's party fields, or of a party with a role that stands for it."""
+        roles = [role for role in self.parties if _TAGS_BY_ROLE.get(role) == tag]
+        return self.get(tag) or (self.parties[roles[0]][0][0][1] if roles else b"")
+
     def keep(self, other: "Forwarded") -> None:
-        """Take from `other` whatever is not stated here."""
-        self.fields, self.parties = other.fields | self.fields, other.parties | self.parties
+        """Take from `other` whatever is not stated here, in either version's spelling."""
+        stated = {tag for tag in _ROLES_BY_TAG if self.party(tag)}
+        fields = {tag: part for tag, part in other.fields.items() if tag not in stated}
+        spelled_flat = {tag for tag in stated if tag in self.fields or tag == tags.CLEARING_ACCOUNT}
+        parties = {role: each for role, each in other.parties.items() if _TAGS_BY_ROLE.get(role) not in spelled_flat}
+        self.fields, self.parties = fields | self.fields, parties | self.parties
+
+    def keep_on_replace(self, old: "Forwarded", qty_changes: bool) -> None:
+        """Raises Refusal if what is kept would no longer go with what is stated."""
+        firm, was = self.party(_CLEARING_FIRM_TAG), old.party(_CLEARING_FIRM_TAG)
+        is_account_kept = old.party(tags.CLEARING_ACCOUNT) and not self.party(tags.CLEARING_ACCOUNT)
+        if firm and was and firm != was and is_account_kept:
+            raise _invalid("a replace that changes the clearing firm must state the clearing account too")
+        has_shares = any(tag == _ALLOC_SHARES for tag, _ in old.fields.get(tags.NO_ALLOCS, ()))
+        if qty_changes and has_shares and tags.NO_ALLOCS not in self.fields:
+            raise _invalid("a replace that changes the quantity must state the allocations (78) again")
+        self.keep(old)
 
     def take_account(self, stated: bytes | None) -> bytes | None:
-        """The account, from tag 1, the customer account party or a lone allocation."""
+        """The account, from tag 1 or the customer account party."""
         names = [entry[0][1] for entry in self.parties.pop(_CUSTOMER_ACCOUNT, ())]
         names = [stated, *names] if stated else names
         if len({name.strip().upper() for name in names}) > 1:
             raise _invalid("Account (1) and the parties of role 24 name different accounts")
-        allocated = [value for tag, value in self.fields.get(tags.NO_ALLOCS, ()) if tag == tags.ALLOC_ACCOUNT]
-        return names[0] if names else allocated[0] if len(allocated) == 1 else stated
+        return names[0] if names else None
 
-    def spell_parties(self, reading: Reading) -> None:
+    def allocated_to(self) -> bytes:
+        """The account of the allocations, if they all name the same."""
+        names = [value for tag, value in self.fields.get(tags.NO_ALLOCS, ()) if tag == tags.ALLOC_ACCOUNT]
+        return names[0] if len({name.strip().upper() for name in names}) == 1 else b""
+
+    def spell(self, broker_fix44: bool, backend_fix44: bool) -> None:
         """As the backend's version of FIX has them."""
-        if not reading.backend_fix44:
+        for key, part in self.fields.items():
+            if part and part[0][0] != key:  # a group that came without its count
+                part.insert(0, (key, b"%d" % sum(tag == part[0][0] for tag, _ in part)))
+        if not backend_fix44:
             self._flatten_parties()
-        elif not reading.fix44:
+            if allocations := self.fields.get(tags.NO_ALLOCS):
+                allocations[:] = [field for field in allocations if field[0] not in _ALLOCATION_REMARKS]
+        elif not broker_fix44:
             for tag, role in _ROLES_BY_TAG.items():
                 if role not in self.parties and (name := self.get(tag)):
                     del self.fields[tag]
@@ -112,15 +144,22 @@ class Forwarded:
             elif role in _TAGS_BY_ROLE:
                 for entry in self.parties.pop(role):
                     self._agree(_TAGS_BY_ROLE[role], entry[0][1])
-                    detail = dict(reversed(entry))
-                    is_account = role == _CLEARING_FIRM and detail.get(tags.PARTY_SUB_ID_TYPE) in _ACCOUNT_SUB_IDS
-                    if is_account and tags.PARTY_SUB_ID in detail:
-                        self._agree(tags.CLEARING_ACCOUNT, detail[tags.PARTY_SUB_ID])
+                    for account in _account_sub_ids(entry) if role == _CLEARING_FIRM else ():
+                        self._agree(tags.CLEARING_ACCOUNT, account)
 
     def _agree(self, tag: int, name: bytes) -> None:
         if self.get(tag) not in (b"", name):
             raise _invalid(f"the parties give two values for {label(tag)}")
         self.set(tag, name)
+
+
+def _account_sub_ids(party: Pairs) -> list[bytes]:
+    """Those that have the type of an account, or no type."""
+    return [
+        value
+        for (tag, value), (next_tag, kind) in pairwise([*party, (0, b"")])
+        if tag == tags.PARTY_SUB_ID and (next_tag != tags.PARTY_SUB_ID_TYPE or kind in _ACCOUNT_SUB_IDS)
+    ]
 
 
 def screen(found: Pairs, reading: Reading) -> Forwarded:

@@ -103,7 +103,7 @@ RULES: Final = (
     _rule(
         FORWARDED,
         "78 NoAllocs, 79 AllocAccount, 80 AllocShares, 467, 661, 736, 539, 524, 525, 538, 804, 545, 805",
-        "Allocations. A lone one stands for the account, if there is no other",
+        "Allocations. If they name one account, it stands for the order's where that has none",
         _ANY,
         is_group=True,
     ),

@@ -1,20 +1,21 @@
 """Orders as brokers write them, read into Terms."""
 
 from collections.abc import Mapping
-from datetime import date, datetime, time
+from datetime import date
 from functools import lru_cache
 from typing import Final
 
-from gateway.domain.clock import MILLISECOND, NEW_YORK, SECOND
+from gateway.domain.clock import MILLISECOND
 from gateway.domain.errors import Refusal
 from gateway.domain.price import MAX_QTY, parse_noisy_price, parse_noisy_quantity, price_bytes
 from gateway.domain.reasons import Reason
 from gateway.domain.series import ROOT, Series, parse_osi
-from gateway.domain.terms import DAY_ORDER, GTD, IMMEDIATE, MARKET_MAKERS, MAX_ID, Terms
+from gateway.domain.terms import DAY_ORDER, IMMEDIATE, MARKET_MAKERS, MAX_ID, Terms
 from gateway.fix.codec import pairs, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.codec.timestamps import format_timestamp, parse_date, parse_timestamp
+from gateway.fix.codec.timestamps import format_timestamp, parse_timestamp
 from gateway.fix.dialect.capacity import read_capacity
+from gateway.fix.dialect.expiry import read_expiry
 from gateway.fix.dialect.forwarding import Forwarded, Pairs, Reading, screen
 from gateway.fix.dialect.instrument import MAX_ROOT, agreed_series, osi_in, resolve_series
 from gateway.fix.dialect.order_fields import BY_TAG, HARMLESS
@@ -37,7 +38,6 @@ _NEITHER: Final = b"N"  # OpenClose (77)
 _ISO: Final = ord("f")
 _FORWARDED_INSTRUCTIONS: Final = frozenset(b"G6ABEFHJKQ")
 _HARMLESS_INSTRUCTIONS: Final = frozenset(b"15 ")
-_CLOSES: Final = (time(16, 0), time(13, 0), time(13, 15))  # the usual one, and those of an early close
 cached_series: Final = lru_cache(maxsize=1 << 17)(resolve_series)
 
 
@@ -67,6 +67,7 @@ def read_replacement(message: Message, old: Terms, reading: Reading) -> Terms:
     if not (new.osi_form or tags.STRIKE_PRICE in stated):
         new.osi_form = old.osi_form
     new.preferred_firm, new.sent_as = new.preferred_firm or old.preferred_firm, old.sent_as
+    new.reply_route = new.reply_route or old.reply_route
     new.custom = merge_custom(new.custom, old.custom)
     if set(new.custom.split(b"\x01")) == set(old.custom.split(b"\x01")):
         new.custom = old.custom  # so that another order of the same fields does not look like a change
@@ -118,18 +119,24 @@ def _read(message: Message, fields: Fields, series: Series, reading: Reading, ol
     )
     if has_stop and tif in IMMEDIATE:
         raise _invalid("a stop order must be Day, GTC or GTD")
-    position = get(tags.OPEN_CLOSE, b"")
+    is_plain = PLAIN.issuperset(fields) and not (old and (old.forwarded or old.iso))
+    read_handling(fields, None if is_plain else pairs(message.raw), message.sending_time, reading, terms, old)
+    return terms
+
+
+def read_handling(
+    fields: Fields, found: Pairs | None, sent_at: int, reading: Reading, terms: Terms, old: Terms | None = None
+) -> None:
+    """Whose order it is and how it is to be handled. `found` is every field in turn, unless they are all plain."""
+    position = fields.get(tags.OPEN_CLOSE, b"")
     if position not in IS_CLOSING and not (position == _NEITHER and terms.capacity in MARKET_MAKERS):
         raise _invalid("OpenClose (77) must be O or C, or N from a market maker")
     terms.closing = IS_CLOSING.get(position)
-    _read_expiry(fields, message.sending_time, terms)
-    account = get(tags.ACCOUNT)
-    if not PLAIN.issuperset(fields) or (old and (old.forwarded or old.iso)):
-        account = _read_uncommon(message, fields, reading, terms, old)
+    read_expiry(fields, sent_at, terms)
+    account = fields.get(tags.ACCOUNT) if found is None else _read_uncommon(fields, found, sent_at, reading, terms, old)
     terms.account = account or (old.account if old else b"")
     if len(terms.account) > MAX_ID:
         raise _invalid(f"Account (1) is longer than {MAX_ID} bytes")
-    return terms
 
 
 def read_mass_cancel(fields: Fields) -> tuple[str | None, bytes | None, bool | None]:
@@ -224,54 +231,30 @@ def _price_if(is_taken: bool, text: bytes | None, name: str) -> int | None:
     return None
 
 
-def _read_expiry(fields: Fields, sent_at: int, terms: Terms) -> None:
-    moment = parse_timestamp(fields[tags.EXPIRE_TIME]) if tags.EXPIRE_TIME in fields else None
-    try:
-        day = parse_date(fields[tags.EXPIRE_DATE]) if tags.EXPIRE_DATE in fields else None
-    except ValueError:
-        day = None
-    if terms.tif == GTD:
-        if moment is None and day is None:
-            raise _invalid("a GTD order needs ExpireTime (126), or ExpireDate (432) as YYYYMMDD")
-        terms.expire_time, terms.expire_date = moment, day if moment is None else None
-    elif terms.tif not in IMMEDIATE and (moment or day) and _ends_sooner(terms, moment, day, sent_at):
-        raise _invalid("an order that ExpireTime (126) or ExpireDate (432) would end early must be GTD (59=6)")
-
-
-def _ends_sooner(terms: Terms, moment: int | None, day: date | None, sent_at: int) -> bool:
-    """Some engines fill in the close on every Day order, which asks for nothing new."""
-    last_day = _local(sent_at).date() if terms.tif == DAY_ORDER else parse_osi(terms.symbol).expiry
-    closes = [datetime.combine(last_day, close, NEW_YORK) for close in _CLOSES]
-    if moment and _local(moment) < closes[0] and _local(moment) not in closes:
-        return True
-    return day is not None and day < last_day
-
-
-def _local(moment: int) -> datetime:
-    return datetime.fromtimestamp(moment // SECOND, NEW_YORK)
-
-
-def _read_uncommon(message: Message, fields: Fields, reading: Reading, terms: Terms, old: Terms | None) -> bytes | None:
+def _read_uncommon(
+    fields: Fields, found: Pairs, sent_at: int, reading: Reading, terms: Terms, old: Terms | None
+) -> bytes | None:
     """Returns the account."""
-    found = pairs(message.raw)
-    forwarded = screen(found, reading)
+    forwarded, before = screen(found, reading), Forwarded.of(old) if old else Forwarded()
     _check_alternative_ids(found, terms)
     account = forwarded.take_account(fields.get(tags.ACCOUNT))
-    forwarded.spell_parties(reading)
+    if old is None or old.account in (b"", before.allocated_to()):
+        account = account or forwarded.allocated_to()
+    forwarded.spell(reading.fix44, reading.backend_fix44)
     terms.iso = old is not None and old.iso
     if tags.EXEC_INST in fields:
-        _read_instructions(fields[tags.EXEC_INST], terms, forwarded)
+        _read_instructions(set(fields[tags.EXEC_INST]) - _HARMLESS_INSTRUCTIONS, terms, forwarded)
     if terms.iso and (terms.stop is not None or terms.limit is None):
         raise _invalid("an ISO must be a limit order")
     if old is not None:
-        forwarded.keep(Forwarded.of(old))
+        forwarded.keep_on_replace(before, terms.qty != old.qty)
     if least := forwarded.get(tags.MIN_QTY):
         quantity = 0 if is_zero(least) else read_quantity(least, "MinQty (110)")
         if quantity > terms.qty:
             raise Refusal(Reason.INVALID_QTY, f"MinQty (110) of {quantity} is above the order's quantity")
         forwarded.set(tags.MIN_QTY, b"%d" % quantity if quantity else b"")
     terms.forwarded = bytes(forwarded)
-    if tags.EFFECTIVE_TIME in fields and not 0 < parse_timestamp(fields[tags.EFFECTIVE_TIME]) <= message.sending_time:
+    if tags.EFFECTIVE_TIME in fields and not 0 < parse_timestamp(fields[tags.EFFECTIVE_TIME]) <= sent_at:
         raise _invalid("EffectiveTime (168) must not be in the future: an order is checked on the market as it is now")
     preferred = fields.get(tags.PREFERRED_FIRM, b"")
     if len(preferred) > MAX_ID or not preferred.isascii():
@@ -283,8 +266,7 @@ def _read_uncommon(message: Message, fields: Fields, reading: Reading, terms: Te
     return account
 
 
-def _read_instructions(written: bytes, terms: Terms, forwarded: Forwarded) -> None:
-    letters = set(written) - _HARMLESS_INSTRUCTIONS
+def _read_instructions(letters: set[int], terms: Terms, forwarded: Forwarded) -> None:
     terms.iso = _ISO in letters
     if not _FORWARDED_INSTRUCTIONS.issuperset(letters - {_ISO}):
         raise _invalid("ExecInst (18) may hold only f, G, 1, 5, 6, A, B, E, F, H, J, K and Q")

@@ -1,9 +1,7 @@
 """Bulk messages: MassQuote, QuoteCancel and their acknowledgement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Final
-
-from msgspec.structs import replace
 
 from gateway.domain.errors import Refusal
 from gateway.domain.reasons import Notice, Reason
@@ -12,10 +10,13 @@ from gateway.domain.series import ROOT, Series
 from gateway.domain.terms import MAX_ID, QuoteEntry, Terms
 from gateway.fix.codec import pairs, tags
 from gateway.fix.codec.message import Message
-from gateway.fix.dialect.forwarding import Reading, screen
+from gateway.fix.codec.timestamps import parse_timestamp
+from gateway.fix.dialect.capacity import read_capacity
+from gateway.fix.dialect.expiry import ends_sooner
+from gateway.fix.dialect.forwarding import Pairs, Reading
 from gateway.fix.dialect.instrument import MAX_ROOT
-from gateway.fix.dialect.order_fields import BY_TAG
-from gateway.fix.dialect.orders import Fields, is_zero, read_order_series, read_price, read_quantity
+from gateway.fix.dialect.order_fields import BY_TAG, HARMLESS
+from gateway.fix.dialect.orders import Fields, is_zero, read_handling, read_order_series, read_price, read_quantity
 from gateway.fix.dialect.reports import coded_text
 
 # QuoteStatus (297) is 0 for quotes that are accepted, and for a QuoteCancel its own QuoteCancelType (298), 1 to 4.
@@ -24,11 +25,15 @@ CANCEL_SYMBOLS: Final = 1
 CANCEL_UNDERLYING: Final = 3
 CANCEL_ALL: Final = 4
 _ENTRY_TAGS: Final = frozenset({*tags.SERIES, tags.BID_PX, tags.OFFER_PX, tags.BID_SIZE, tags.OFFER_SIZE})
-# Who is quoting, Cboe's own tags, and what would change a quote's value.
-_AS_ON_AN_ORDER: Final = frozenset(
-    {*BY_TAG[tags.NO_PARTY_IDS].names, *BY_TAG[tags.CLEARING_ACCOUNT].names, 15, 231}
-    | {tag for tag in BY_TAG if tag >= 5000}
+# What only makes up a bulk message, or asks for nothing. Any other field is read as it would be on an order.
+_PLAIN: Final = (
+    _ENTRY_TAGS
+    | {tag for tag, rule in BY_TAG.items() if rule.treatment is HARMLESS}
+    | {131, 188, 189, 190, 191, 293, 294, 295, 296, 299, 301, 302, 304, 314, 631, 632, 633, 634, 642, 643, 893}
 )
+_STOCK_ENTRY_TAGS: Final = frozenset({15, 40, 62, 64, 192, 231, 336, 454, 455, 456, 555, 625, 947})
+_VALID_UNTIL: Final = (62, 367)  # an entry's and a set's
+_QUOTE_TYPE, _INDICATIVE = 537, b"0"
 _REJECT_REASONS: Final = {
     Reason.UNKNOWN_SERIES: 1,
     Reason.UNKNOWN_CLASS: 1,
@@ -49,34 +54,57 @@ _SIDES: Final = {
 
 def read_mass_quote(message: Message, reading: Reading, fit: Callable[[Terms], None] | None) -> list[QuoteEntry]:
     """`fit` is given each side, and may raise Refusal."""
-    entries, account, forwarded, blanket = [], b"", b"", None
-    try:
-        account, forwarded = _read_owner(message, reading)
-    except Refusal as refusal:
-        blanket = refusal
-    for fields in read_quote_entries(message.raw):
-        entries.append(entry := QuoteEntry(fields[tags.QUOTE_SET_ID], fields[tags.QUOTE_ENTRY_ID], None, {}, blanket))
+    entries, account = [], message.fields.get(tags.ACCOUNT, b"")
+    for fields, found in zip(read_quote_entries(message.raw), _other_fields(message.raw), strict=True):
+        entries.append(entry := QuoteEntry(fields[tags.QUOTE_SET_ID], fields[tags.QUOTE_ENTRY_ID], None, {}))
         try:
             entry.series = read_order_series(fields)
-            entry.sides = _read_sides(fields, entry.series, account, forwarded)
-            for terms in entry.sides.values():
-                if terms is not None and fit is not None:
+            entry.sides = _read_sides(fields, entry.series, account)
+            for terms in filter(None, entry.sides.values()):
+                if any(tag != tags.ACCOUNT for tag, _ in found):
+                    _read_as_an_order(found, message.sending_time, reading, terms)
+                if fit is not None:
                     fit(terms)
         except Refusal as refusal:
-            entry.refusal = blanket or refusal
+            entry.refusal = refusal
     return entries
 
 
-def _read_owner(message: Message, reading: Reading) -> tuple[bytes, bytes]:
-    """The account, and the fields to forward with every side."""
-    account = message.fields.get(tags.ACCOUNT, b"")
-    if _AS_ON_AN_ORDER.isdisjoint(message.fields):
-        return account, b""
-    found = [(tag, value) for tag, value in pairs(message.raw) if tag in _AS_ON_AN_ORDER]
-    forwarded = screen(found, replace(reading, custom_tags=frozenset()))
-    account = forwarded.take_account(account) or b""
-    forwarded.spell_parties(reading)
-    return account, bytes(forwarded)
+def _other_fields(raw: bytes) -> Iterator[Pairs]:
+    """For each entry: its own, its set's and the message's."""
+    whole: Pairs = []
+    entries: list[tuple[Pairs, Pairs]] = []
+    of_set: Pairs = []
+    here = whole
+    for tag, value in pairs(raw):
+        if tag == tags.QUOTE_SET_ID:
+            of_set = here = []
+        elif tag == tags.QUOTE_ENTRY_ID:
+            entries.append((of_set, here := []))
+        elif tag not in _PLAIN:
+            here.append((tag, value))
+    if entries:  # what follows the last entry is the message's, unless entries are seen to have such a field
+        last, of_entries = entries[-1][1], _STOCK_ENTRY_TAGS | {tag for _, own in entries[:-1] for tag, _ in own}
+        whole += [field for field in last if field[0] not in of_entries]
+        last[:] = [field for field in last if field[0] in of_entries]
+    return (whole + of_set + own for of_set, own in entries)
+
+
+def _read_as_an_order(found: Pairs, sent_at: int, reading: Reading, terms: Terms) -> None:
+    fields = dict(found)
+    until = [parse_timestamp(fields[tag]) for tag in _VALID_UNTIL if tag in fields]
+    found = [(tag, value) for tag, value in found if tag not in (*_VALID_UNTIL, _QUOTE_TYPE)]
+    read_handling(fields, found, sent_at, reading, terms)
+    for is_wrong, words in (
+        (fields.get(_QUOTE_TYPE) == _INDICATIVE, "is firm, so QuoteType (537) cannot be 0"),
+        (fields.get(tags.ORD_TYPE, b"2") != b"2", "is a limit order, so OrdType (40) must be 2"),
+        (fields.get(tags.TIME_IN_FORCE, b"0") != b"0", "is a Day order, so TimeInForce (59) must be 0"),
+        (any(ends_sooner(terms, each, None, sent_at) for each in until), "stands until the close, past its 62 or 367"),
+        (read_capacity(fields, terms.capacity) != terms.capacity, "has capacity M"),
+        (terms.iso, "cannot be an ISO"),
+    ):
+        if is_wrong:
+            raise Refusal(Reason.INVALID_ORDER, f"a quote {words}")
 
 
 def read_quote_cancel(raw: bytes, kind: int) -> set[bytes | str] | None:
@@ -122,7 +150,7 @@ def _cancel_entries(raw: bytes) -> list[dict[int, bytes]]:
     return entries
 
 
-def _read_sides(entry: Fields, series: Series, account: bytes, forwarded: bytes) -> dict[bool, Terms | None]:
+def _read_sides(entry: Fields, series: Series, account: bytes) -> dict[bool, Terms | None]:
     if len(account) > MAX_ID:
         raise Refusal(Reason.INVALID_ORDER, f"Account (1) is longer than {MAX_ID} bytes")
     sides: dict[bool, Terms | None] = {}
@@ -134,7 +162,7 @@ def _read_sides(entry: Fields, series: Series, account: bytes, forwarded: bytes)
         elif price or size:
             qty, limits[buy] = read_quantity(size, size_name), read_price(price, price_name)
             terms = sides[buy] = Terms(entry[tags.QUOTE_ENTRY_ID], series.symbol, series.root, buy, qty, limits[buy])
-            terms.capacity, terms.bulk, terms.account, terms.forwarded = "M", True, account, forwarded
+            terms.capacity, terms.bulk, terms.account = "M", True, account
             terms.quote_set, terms.quote_size = entry[tags.QUOTE_SET_ID], qty
             terms.osi_form = entry[tags.SYMBOL] if len(entry.get(tags.SYMBOL, b"")) > MAX_ROOT else b""
     if not sides:

@@ -67,6 +67,7 @@ class Session(Outbound):
         self.on_missed: Callable[[Message | None], None] = lambda message: None
         self.status = State.DOWN
         self.in_sync = False  # the application has had `on_up`
+        self.has_heard_all = False  # this process has been there since the peer's sequence began
         self.heartbeat = 0
         self.last_received = 0
         self.logon_lag = 0  # our clock less the peer's, as its Logon showed
@@ -398,6 +399,7 @@ class Session(Outbound):
             return
         self.status, self._deadline, self._undelivered = State.UP, NEVER, 0
         self.logon_lag = self.step.now - message.sending_time
+        self.has_heard_all |= self.next_in == 1
         self.note("logon", f"next in {self.next_in}, next out {self.next_out}")
         if message.seq > self.next_in:
             self._hold(message, None)
