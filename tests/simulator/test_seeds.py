@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import pytest
@@ -49,6 +50,14 @@ def test_a_seed_always_tells_the_same_story():
     first.run()
     second.run()
     assert first.disk.files == second.disk.files
+
+
+def failures(seeds):
+    for seed in seeds:
+        try:
+            run(seed)
+        except AssertionError as error:
+            yield error
 
 
 def send_before_the_journal_is_durable(monkeypatch):
@@ -140,7 +149,6 @@ def release_exposure_when_a_cancel_is_asked(monkeypatch):
 )
 def test_the_simulator_catches_a_planted_bug_and_names_the_seed(monkeypatch, plant, symptom):
     plant(monkeypatch)
-    with pytest.raises(AssertionError, match=symptom) as caught:
-        for seed in range(300):
-            run(seed)
-    assert "python -m tests.simulator" in caught.value.__notes__[0]
+    # One bug can break several promises, and which shows first depends on the seed.
+    caught = next(error for error in failures(range(300)) if re.search(symptom, str(error)))
+    assert "python -m tests.simulator" in caught.__notes__[0]

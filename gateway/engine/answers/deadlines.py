@@ -59,11 +59,9 @@ class Deadlines:
 
     @property
     def next_due(self) -> int:
-        return (
-            0
-            if self._withheld
-            else min(self._timers.next_due(self._step.now), self._ask_all_at, self._check_carried_at)
-        )
+        if self._withheld:
+            return 0
+        return min(self._timers.next_due(self._step.now), self._ask_all_at, self._check_carried_at)
 
     def run_due(self) -> Iterator[None]:
         timers, now, find = self._timers, self._step.now, self._book.unfinished
