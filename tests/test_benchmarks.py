@@ -46,6 +46,10 @@ def test_a_fixed_rate_sends_every_planned_order():
     assert run_once("direct", SCENARIOS["mix-2000"], 0.1)["orders"] == 201
 
 
+def test_the_generator_takes_all_that_the_gateway_sends():
+    assert run_once("gateway", SCENARIOS["mix-2000"], 0.1)["orders"] == 201
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [  # all but the last keep the CheckSum

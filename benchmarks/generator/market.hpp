@@ -53,6 +53,7 @@ private:
         return side ? (wide ? 375 : 210) + outward : (wide ? 195 : 200) - outward;
     }
     void on_message(const Message& message) override {
+        if (message[35] == "e") return;  // nothing is ever halted
         if (message[35] != "V") unexpected(message);
         request = message[262];
         subscribed = true;
