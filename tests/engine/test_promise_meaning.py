@@ -463,7 +463,9 @@ def test_an_instruction_on_a_quote_goes_with_its_message_or_its_entry(rig, field
 
 
 @pytest.mark.parametrize(
-    "field", [(59, 3), (47, "N"), (537, 0), (18, "f"), (40, 1), (211, "0.05"), (62, "20261215-15:30:00")], ids=str
+    "field",
+    [(59, 3), (47, "N"), (537, 0), (18, "f"), (40, 1), (211, "0.05"), (62, "20261215-15:30:00"), (62, "soon")],
+    ids=str,
 )
 def test_a_quote_that_asks_for_what_it_cannot_have_is_refused(rig, field):
     mass_quote(rig, first=[field])

@@ -99,6 +99,7 @@ def _read_as_an_order(found: Pairs, sent_at: int, reading: Reading, terms: Terms
         (fields.get(_QUOTE_TYPE) == _INDICATIVE, "is firm, so QuoteType (537) cannot be 0"),
         (fields.get(tags.ORD_TYPE, b"2") != b"2", "is a limit order, so OrdType (40) must be 2"),
         (fields.get(tags.TIME_IN_FORCE, b"0") != b"0", "is a Day order, so TimeInForce (59) must be 0"),
+        (not all(until), "has a ValidUntilTime (62 or 367) that cannot be read"),
         (any(ends_sooner(terms, each, None, sent_at) for each in until), "stands until the close, past its 62 or 367"),
         (read_capacity(fields, terms.capacity) != terms.capacity, "has capacity M"),
         (terms.iso, "cannot be an ISO"),
