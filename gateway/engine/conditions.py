@@ -21,7 +21,7 @@ class Conditions:
         return None
 
     def why_not(self, symbol: bytes, root: str) -> Refusal:
-        """For a series that has no `quote`."""
+        """For a series that has no `quote`, or a crossed one."""
         hours, market = self.hours, self.market
         if hours.now and not hours.is_open(root):
             return Refusal(Reason.MARKET_CLOSED, f"{root} is outside its trading hours")
@@ -33,6 +33,8 @@ class Conditions:
             return Refusal(Reason.FEED_STALE, market.stale or "the recording has not begun")
         if market.is_too_old(symbol):
             return Refusal(Reason.NO_MARKET_DATA, f"the quote of {symbol.decode()} is older than max_quote_age_s")
+        if (nbbo := market.quote(symbol)) is not None and nbbo.is_crossed:
+            return Refusal(Reason.NO_MARKET_DATA, f"the quote of {symbol.decode()} is crossed")
         if market.is_void(symbol):
             return Refusal(Reason.NO_MARKET_DATA, f"the feed has yet to state both sides of {symbol.decode()} again")
         return Refusal(Reason.NO_MARKET_DATA, f"the feed has not quoted {symbol.decode()} since it opened or resumed")

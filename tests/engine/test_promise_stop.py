@@ -263,3 +263,16 @@ def test_a_cancel_reject_that_names_only_the_order_does_not_reject_the_order(rig
     rig.venue.refuse(rig.venue.take()[-1], "not now", {11: None})
     rig.advance(1)
     assert ("F" in kinds(rig), unconfirmed(rig)) == (True, ["A"])
+
+
+def test_a_replace_of_an_elected_stop_that_has_no_quote_to_go_on_is_answered_at_once():
+    rig = Rig()
+    rig.quote("2.00", "2.10")
+    rig.broker.order("A", "buy", 5, "2.30", "2.20")
+    rig.broker.expect("8", {150: 0})
+    entries = [(279, 0), (269, 0), (55, CALL), (270, "x"), (279, 0), (269, 2), (270, "2.20")]
+    rig.feed.send("X", [(268, 2), *entries])
+    rig.broker.replace("B", "A", "buy", 6, "2.30", "2.20")
+    rig.broker.expect("9", text="NO_MARKET_DATA")
+    rig.quote("2.10", "2.20")
+    rig.venue.expect("D", {38: 5})

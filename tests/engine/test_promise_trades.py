@@ -428,3 +428,10 @@ def test_a_trade_behind_a_stand_in_is_bust_once_however_often_that_is_said(rig, 
     for exec_id in ("U1", "U1", "U2"):
         rig.venue.send("UCC", {11: order[11], 17: exec_id, 20: 1, 32: 4, 31: "2.00"})
     assert ([report[14] for report in rig.broker.take()], breaks(rig)) == (["4", "0"], ["UNKNOWN_TRADE"])
+
+
+def test_a_bust_at_another_price_does_not_take_the_one_trade_whose_exec_id_is_known(rig, order):
+    status(rig, order, "1", {14: 2, 151: 8, 6: "2.00"})
+    rig.venue.report(order, "1", "1", {17: "SAME", 32: 2, 31: "1.90", 14: 4, 151: 6, 6: "1.95"})
+    rig.venue.send("UCC", {11: order[11], 17: "U", 19: "SAME", 20: 1, 32: 2, 31: "2.00"})
+    assert ([report[14] for report in rig.broker.take()], breaks(rig)) == (["2", "4"], ["UNKNOWN_TRADE"])

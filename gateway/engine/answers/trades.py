@@ -187,7 +187,9 @@ class Trades:
         named = (fill for fill in self._fills(order).values() if fill.backend_exec_id == report.ref_exec_id)
         latest = {fill.key: fill for each in named if self._stands(order, fill := self._latest(order, each))}
         standing = sorted(latest.values(), key=lambda fill: not fill.part_of)  # a trade before its own stand-in
-        if report.event is Event.BUST and report.last_qty > 0 and (len(standing) > 1 or not report.ref_exec_id):
+        # A trade that was never reported may have had the same ExecID.
+        is_unsure = len(standing) > 1 or any(fill.unclaimed_qty for fill in self._fills(order).values())
+        if report.event is Event.BUST and report.last_qty > 0 and (is_unsure or not report.ref_exec_id):
             return next((f for f in standing if (f.qty, f.price) == (report.last_qty, report.last_price)), None)
         return standing[0] if len(standing) == 1 and report.ref_exec_id else None
 

@@ -193,6 +193,9 @@ class Review:
         if order.state is UNSENT:
             order.pricing, order.target, order.notice = UNPRICED, None, None
             self._drills.update(order)
+            if (wanted := order.wanted) is not None:  # the wait may be long, and a replace cannot go before its order
+                order.wanted = None
+                self._lifecycle.refuse_replace(order, wanted, self._conditions.why_not(terms.symbol, terms.root).notice)
         self.awaiting_quote.setdefault(terms.symbol, {})[order.id] = order
 
     def _replace(self, order: Order, wanted: Terms) -> Request | None:
