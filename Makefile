@@ -10,9 +10,10 @@ ON_THE_OLDEST := tests/cli/test_desk.py tests/cli/test_help.py tests/ops/test_de
 demo: .venv/product
 	@$(BIN)/gateway demo
 
-# Everything on the compiled codec, then the tests that touch bytes again on the portable one.
+# Everything compiled; then, in plain Python, the tests that plant bugs, and again those of the core and its promises.
 test: .venv/test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not interpreted"
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto -m interpreted tests/simulator
 	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
 
 # The commands, HTTP and the standby, on the oldest release of each library that pyproject.toml allows.
@@ -33,13 +34,14 @@ bench: .venv/test
 
 clean:
 	rm -rf .venv build dist *.egg-info
-	find gateway \( -name '_*.c' -o -name '_*.so' \) -delete
+	find gateway \( -name '_*.c' -o -name '*.so' \) -delete
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-SOURCES := pyproject.toml setup.py $(shell find gateway -name '*.pyx' -o -name '*.px[id]')
+SOURCES := pyproject.toml setup.py $(wildcard compilation/*.*) $(shell find gateway -name '*.pyx' -o -name '*.px[id]') \
+	gateway/compiled/modules.txt $(shell cat gateway/compiled/modules.txt)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 
 .venv/product: $(SOURCES) | $(BIN)/python

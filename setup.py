@@ -1,21 +1,12 @@
-"""Builds the compiled modules. They are optional: with no C compiler the install succeeds and uses their twins."""
+"""Builds the compiled modules. docs/architecture.md says which they are, and why."""
 
-from pathlib import Path
+import sys
 
-from setuptools import Extension, setup
+from setuptools import setup
 
-INCLUDES = sorted(path.as_posix() for path in Path("gateway").rglob("*.px[id]"))
+sys.path.insert(0, "")  # a build that pip starts does not have the checkout on its path
 
-setup(
-    ext_modules=[
-        Extension(
-            ".".join(source.with_suffix("").parts),
-            sources=[source.as_posix()],
-            depends=INCLUDES,
-            extra_compile_args=["-g0"],  # debug information nearly doubles the time to compile
-            optional=True,
-        )
-        for source in sorted(Path("gateway").rglob("*.pyx"))
-    ],
-    options={"build_ext": {"parallel": True}},
-)
+from compilation.extensions import written_in_cython, written_in_python
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(ext_modules=written_in_cython() + written_in_python(), options={"build_ext": {"parallel": True}})

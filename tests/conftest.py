@@ -2,7 +2,13 @@ import subprocess
 
 import pytest
 
+from gateway.compiled import COPIES_IN_USE
 from tests.support.outside import need_program
+
+
+def pytest_runtest_setup(item):
+    if COPIES_IN_USE and item.get_closest_marker("interpreted"):
+        pytest.skip("it runs with GATEWAY_CODEC=portable")
 
 
 @pytest.fixture(scope="session")

@@ -93,7 +93,8 @@ class BrokerSessions:
         except Refusal as refusal:
             fields, name = message.fields, message.fields[tags.CL_ORD_ID]
             if not self._is_answered_as_repeat(session, broker, message):
-                self._reporter.no_order(broker.rights, fields, *self._requests.refuse(broker, name, refusal))
+                serial, why = self._requests.refuse(broker, name, refusal)
+                self._reporter.no_order(broker.rights, fields, serial, why)
 
     def _change(self, session: Session, broker: Broker, message: Message) -> None:
         fields, is_replace = message.fields, message.type != msgtypes.CANCEL

@@ -11,14 +11,18 @@ from gateway.engine.engine import Engine
 from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.codec.timestamps import parse_timestamp
-from gateway.fix.dialect import PLAIN_READERS
+from gateway.fix.dialect import PLAIN_READERS, take_quotes
 from gateway.fix.dialect.marketdata import FeedReader
 from gateway.fix.session.disconnect import Disconnect
+from gateway.fix.session.link import Link
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
 from gateway.fix.session.step import Step
 
 _REFUSALS: Final = (msgtypes.MARKET_DATA_REJECT, msgtypes.REJECT, msgtypes.BUSINESS_REJECT)
+_TRAILER: Final = b"\x0110="
+_TRAILER_BYTES: Final = len(b"\x0110=000\x01")
+_A_MESSAGE: Final = 128  # bytes, roughly
 _PROBE_EVERY: Final = SECOND // 2
 _GIVE_UP_AFTER: Final = 30 * SECOND  # of lag: a new connection starts from fresh snapshots
 
@@ -40,6 +44,7 @@ class FixFeed:
         self._max_lag = max_lag_ms * MILLISECOND
         self.session = Session(profile, step, self)
         self.session.on_run = self._on_run
+        self._identity = (b"8=%b\x01" % profile.version.encode(), profile.target.encode(), profile.sender.encode())
         self._reader = FeedReader(engine.market.max_series)
         self._subscriptions: Subscriptions | None = None
         self.lag = 0  # beyond the least seen, which stands for the difference between the two clocks
@@ -87,15 +92,49 @@ class FixFeed:
         self._reader = FeedReader(self._engine.market.max_series)
         self._subscriptions = Subscriptions(session, self._roots, self._engine.market)
         self._subscriptions.begin()
+        if session.link is not None:
+            session.link.on_bytes = self._on_bytes
         self.check()
 
     def on_down(self, session: Session) -> None:
         self.check()
 
-    def _answers_probe_promptly(self, message: Message) -> bool:
-        """Then nothing is queued, and what looked like lag was a clock."""
-        asked = parse_timestamp(message.fields.get(tags.TEST_REQ_ID, b"")) if message.type == msgtypes.HEARTBEAT else 0
-        return self._step.now - asked < self._max_lag // 2
+    def _on_bytes(self, link: Link, data: bytes) -> None:
+        """Plain quotes go straight to the cache. What stops that is decoded: one message, then more if it keeps on."""
+        at = stretch = 0
+        while at < len(data) and link.ended is None:
+            end = len(data)
+            if self._may_skip_decoding():
+                began, at = at, self._take_quotes(link, data, at) if link.decoder.is_between_messages else at
+                stretch = 0 if at > began else stretch
+                if (trailer := data.find(_TRAILER, at + stretch)) >= 0:
+                    end = trailer + _TRAILER_BYTES
+                stretch = 2 * stretch + _A_MESSAGE
+            if messages := link.decoder.feed(data[at:end]):
+                self.session.receive(messages)
+            at = end
+
+    def _may_skip_decoding(self) -> bool:
+        session, book = self.session, self._reader.book
+        return (
+            take_quotes is not None
+            and session.in_sync
+            and not session.has_gap
+            and book.has_untracked
+            and not book.sides
+        )
+
+    def _take_quotes(self, link: Link, data: bytes, start: int) -> int:
+        """Returns where it stopped."""
+        session, now, read = self.session, self._step.now, take_quotes
+        tolerance = session.profile.clock_tolerance
+        assert read is not None
+        bounds = (session.next_in, now - tolerance, now + tolerance, link.decoder.max_bytes, *self._identity)
+        end, count, sent = self._engine.take_quotes(lambda way: read(way, data, start, *bounds)) or (start, 0, 0)
+        if count:
+            session.pass_over(count)
+            self._measure_lag(sent)
+        return end
 
     def on_message(self, session: Session, message: Message) -> None:
         self._on_run([message])
@@ -103,7 +142,7 @@ class FixFeed:
     def _on_run(self, messages: list[Message]) -> None:
         """Events that nothing is waiting on go into the cache together."""
         engine = self._engine
-        self._measure_lag(messages[0])
+        self._measure_lag_of(messages[0])
         updates: list[Update] = []
         waiting, reader = engine.market_events.anything_waits, self._reader
         readers = {} if reader.book.sides else PLAIN_READERS
@@ -122,7 +161,7 @@ class FixFeed:
                 updates, waiting = [], engine.market_events.anything_waits
         if updates:
             engine.on_updates(updates)
-        self._measure_lag(messages[-1])
+        self._measure_lag_of(messages[-1])
 
     def _read(self, message: Message) -> list[Update]:
         subscriptions = self._subscriptions
@@ -141,9 +180,15 @@ class FixFeed:
             self.check()
         return [void(root, f"the feed refused the subscription ({why})") for root in roots or ()]
 
-    def _measure_lag(self, message: Message) -> None:
-        lag = self._step.now - message.sending_time
-        if lag < self._least_lag or (self._lagging_since and self._answers_probe_promptly(message)):
+    def _measure_lag_of(self, message: Message) -> None:
+        is_answer = self._lagging_since and message.type == msgtypes.HEARTBEAT
+        asked = parse_timestamp(message.fields.get(tags.TEST_REQ_ID, b"")) if is_answer else 0
+        self._measure_lag(message.sending_time, self._step.now - asked < self._max_lag // 2)
+
+    def _measure_lag(self, sent: int, answers_promptly: bool = False) -> None:
+        """If a probe is answered promptly, nothing is queued, and what looked like lag was a clock."""
+        lag = self._step.now - sent
+        if lag < self._least_lag or answers_promptly:
             self._least_lag = lag
         self.lag = lag = lag - self._least_lag
         if lag > self._max_lag or self._trouble:

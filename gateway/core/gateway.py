@@ -34,7 +34,8 @@ from gateway.engine.snapshot import Snapshot
 from gateway.fix.session.disconnect import Disconnect
 from gateway.fix.session.machine import Session
 from gateway.fix.session.profile import Profile
-from gateway.market.nbbo import Market
+from gateway.market.market import Market
+from gateway.market.table import Shortcut
 from gateway.store.journal import Journal
 from gateway.store.records import LAST_PART, MORE_FOLLOWS, ConfigFact, Record, VenueChanges
 
@@ -104,6 +105,11 @@ class Gateway(Node):
     def apply_updates(self, updates: Sequence[Update], now: int) -> None:
         self._begin(now)
         self.engine.on_updates(updates)
+        self._commit()
+
+    def take_quotes(self, read: Callable[[Shortcut], object], now: int) -> None:
+        self._begin(now)
+        self.engine.take_quotes(read)
         self._commit()
 
     def set_feed_state(self, stale: str, now: int, lost_updates: bool = False) -> None:

@@ -112,15 +112,19 @@ class Node(ABC):
         return link
 
     def receive(self, link: Link, data: bytes, now: int) -> None:
-        messages = link.decoder.feed(data) if link.ended is None else None
-        if not messages:
+        if link.ended is not None:
             return
-        self._begin(now)
-        if link.session is not None:
-            link.session.receive(messages)
-        elif link.ended is None:
-            self.logons.receive(link, messages)
-        self._commit()
+        if link.on_bytes is not None:
+            self._begin(now)
+            link.on_bytes(link, data)
+            self._commit()
+        elif messages := link.decoder.feed(data):
+            self._begin(now)
+            if link.session is not None:
+                link.session.receive(messages)
+            elif link.ended is None:
+                self.logons.receive(link, messages)
+            self._commit()
 
     def closed(self, link: Link, now: int) -> None:
         with self.turn(now):

@@ -13,7 +13,7 @@ from gateway.fix.codec import msgtypes, tags
 from gateway.fix.codec.message import Message
 from gateway.fix.dialect.feed_requests import market_data_request, status_request
 from gateway.fix.session.machine import Session
-from gateway.market.nbbo import Market
+from gateway.market.market import Market
 
 MAX_SUBSCRIPTIONS: Final = 32  # at first: one for each root, or else the roots are shared among them
 MAX_STATUSES: Final = 1000  # asked for at a time

@@ -4,8 +4,10 @@ from typing import Final
 
 from msgspec import Struct
 
+from gateway.domain.price import DOLLAR
 from gateway.domain.series import MAX_ROOT
 
+MAX_PRICE: Final = 10**7 * DOLLAR  # one as high as this is taken to be UNREADABLE
 UNREADABLE: Final = -1  # as a bid: the feed's word on the series could not be read, so its quote is unknown
 EVERYTHING: Final = b"*"  # as the symbol of such an update
 

@@ -5,7 +5,8 @@ from gateway.domain.reasons import Reason
 from gateway.domain.strategy import is_strategy, symbols_in
 from gateway.engine.hours import Hours
 from gateway.engine.throttle import Throttle
-from gateway.market.nbbo import Market, Nbbo, SeriesState
+from gateway.market.market import Market, SeriesState
+from gateway.market.nbbo import Nbbo
 
 
 class Conditions:

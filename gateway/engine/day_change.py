@@ -8,7 +8,7 @@ from gateway.engine.backlog import LOOKS_AN_ORDER, Backlog, in_parts
 from gateway.engine.book import Book
 from gateway.engine.exposure import Exposure
 from gateway.engine.positions import Positions
-from gateway.market.nbbo import Market
+from gateway.market.market import Market
 
 
 class DayChange:

@@ -8,7 +8,8 @@ from gateway.domain.order import Order
 from gateway.domain.terms import Terms
 from gateway.engine.book import Book
 from gateway.engine.hours import Hours
-from gateway.market.nbbo import Market, Nbbo
+from gateway.market.market import Market
+from gateway.market.nbbo import Nbbo
 
 
 class Decisions:

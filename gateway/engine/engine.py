@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import TypeVar
 
 from gateway.domain.breaks import BreakKind
 from gateway.domain.clock import DAY, NEVER
@@ -52,8 +53,11 @@ from gateway.engine.states import AWAITING
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
 from gateway.engine.voids import Voids
-from gateway.market.nbbo import Market
+from gateway.market.market import Market
+from gateway.market.table import Shortcut
 from gateway.rules.roots import Roots
+
+T = TypeVar("T")
 
 
 class Engine:
@@ -298,6 +302,17 @@ class Engine:
             self.market_events.on_updates(updates)
         if halts:
             self._on_halts(halts)
+
+    def take_quotes(self, read: Callable[[Shortcut], T]) -> T | None:
+        """Let a compiled reader put quotes that concern no order straight into the cache. None if it may not."""
+        shortcut = None if self.before_electing else self.market_events.shortcut()
+        if shortcut is None:
+            return None
+        result = read(shortcut)
+        if shortcut.taken:
+            self.market.updates += shortcut.taken
+            self.updated_at = self.step.now
+        return result
 
     def set_feed_state(self, stale: str) -> None:
         """`stale` says why the feed cannot be trusted; empty when it can."""

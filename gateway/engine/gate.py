@@ -15,7 +15,8 @@ from gateway.engine.hours import ClassDay, Hours
 from gateway.engine.ports import Backend, Step
 from gateway.engine.throttle import Throttle
 from gateway.engine.timers import Timers
-from gateway.market.nbbo import Market, Nbbo
+from gateway.market.market import Market
+from gateway.market.nbbo import Nbbo
 from gateway.rules.opening import FAT_FINGER_TIMES
 from gateway.rules.parameters import ClassRules
 from gateway.rules.protections import BULK_AT_LEAST, BULK_PERCENT, NO_BID_CHEAP_OFFER

@@ -126,7 +126,7 @@ class Lifecycle:
             self._decisions.record_refusal(order, order.terms, occasion, why)
         self.apply(order, _GONE, Cause(why.notice, REJECTED))
 
-    def ask_status(self, order: Order, dispute: str = "", cum_qty: int = 0, again: bool = False) -> None:
+    def ask_status(self, order: Order, dispute: str = "", cum_qty: int = 0, *, again: bool = False) -> None:
         """With `again`, even if a status request is unanswered: its answer could be older than the doubt."""
         inquiry = order.inquiry = order.inquiry or Inquiry()
         inquiry.dispute, inquiry.cum_qty = dispute or inquiry.dispute, max(cum_qty, inquiry.cum_qty)

@@ -4,7 +4,7 @@ from collections import OrderedDict
 from typing import Final
 
 from gateway.domain.clock import NEVER, SECOND
-from gateway.market.nbbo import OTHER_SIDE_TAKES
+from gateway.market.market import OTHER_SIDE_TAKES
 
 RETRY_AFTER: Final = SECOND
 SLOW_RETRY_AFTER: Final = 10 * SECOND

@@ -4,8 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Sequence
 from typing import Final, Literal
 
 import databento_dbn as dbn
@@ -14,7 +13,7 @@ from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.errors import UserError
 from gateway.domain.update import Update, void
 from gateway.feeds.adapter import FeedSink
-from gateway.feeds.databento_session import HEARTBEAT_S, Session, SessionEnded
+from gateway.feeds.databento_session import HEARTBEAT_S, Session, SessionEnded, connect
 from gateway.feeds.dbn_records import (
     QUOTE_FOLLOWS_WITHIN,
     BadPrice,
@@ -23,7 +22,9 @@ from gateway.feeds.dbn_records import (
     UnknownInstrument,
     may_have_gap,
 )
+from gateway.feeds.dbn_stream import DbnStream
 from gateway.market.calendar import TradingCalendar
+from gateway.market.table import Shortcut
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,7 @@ class DatabentoFeed:
         while True:
             started = time.monotonic()
             try:
-                with closing(Session(self._key, self._address, self._roots, self._status_from)) as session:
+                async with connect(self._key, self._address, self._roots, self._status_from) as session:
                     await self._follow(session, sink)
             except SessionEnded as ended:
                 self._state = "down"
@@ -80,20 +81,46 @@ class DatabentoFeed:
             retry = min(2 * retry, LONGEST_RETRY_S)
 
     async def _follow(self, session: Session, sink: FeedSink) -> None:
-        translator = Translator()
+        translator, stream = Translator(), DbnStream()
         patience = HEARTBEAT_S + self._max_lag / SECOND
         silences, self._data_at, self._lagging_since, self._doubted = 0, time.time_ns(), 0, False
         while silences < _SILENCES_BEFORE_RECONNECT:
             is_holding = bool(translator.held)
-            records = await session.take(QUOTE_FOLLOWS_WITHIN / SECOND if is_holding else patience)
-            silences = 0 if records else silences + (not is_holding)
-            if not records:
+            data = await session.take(QUOTE_FOLLOWS_WITHIN / SECOND if is_holding else patience)
+            silences = 0 if data else silences + (not is_holding)
+            if not data:
                 _apply(translator.held.release(), sink)
             if silences:
                 self._turn_stale(f"Databento has been silent for {patience:g} s", sink)
+            stream.add(data)
+            self._read(stream, translator, sink)
+        raise SessionEnded(f"silent for {silences * patience:g} s")
+
+    def _read(self, stream: DbnStream, translator: Translator, sink: FeedSink) -> None:
+        # The gateway's own sink has this. It is no part of the interface that other adapters rely on.
+        take_quotes: Callable[[Callable[[Shortcut], None]], None] | None = getattr(sink, "take_quotes", None)
+        latest = 0
+
+        def read(shortcut: Shortcut) -> None:
+            nonlocal latest
+            held = translator.held
+            stream.at, latest = translator.names.take_quotes(shortcut, stream.data, stream.at, held.series, held.until)
+
+        while True:
+            if take_quotes is not None and stream.is_at_a_quote:
+                take_quotes(read)
+            if latest:
+                self._data_at, self._doubted = time.time_ns(), False
+                self._judge_lag(latest, sink)
+                latest = 0
+            try:
+                records = stream.take()
+            except ValueError as error:
+                raise SessionEnded(str(error)) from None
+            if records is None:
+                return
             for record in records:
                 self._handle(record, translator, sink)
-        raise SessionEnded(f"silent for {silences * patience:g} s")
 
     def _handle(self, record: object, translator: Translator, sink: FeedSink) -> None:
         try:

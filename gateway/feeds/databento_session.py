@@ -1,22 +1,22 @@
-"""One connection through Databento's client, whose threads hand records to the event loop."""
+"""One connection to Databento. Its library logs on and subscribes; the stream is then read here, as bytes."""
 
 import asyncio
 import logging
-import threading
-from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from typing import Final
 
-import databento
+from databento import BentoError
+from databento.live.protocol import DatabentoLiveProtocol
 
 HEARTBEAT_S: Final = 5  # the shortest that Databento allows
-MAX_WAITING: Final = 50_000
+SLICE: Final = 16 << 10  # of its bytes, before anything else gets a turn
 _DATASET: Final = "OPRA.PILLAR"
-_BATCH: Final = 256
-_FULL_PAUSE_S: Final = 0.005
+_ADDRESS: Final = ("opra-pillar.lsg.databento.com", 13000)
+_LOGON_S: Final = 40
+_READ_AHEAD: Final = 256 << 10  # any more stays with Databento, so nothing is dropped here
 
-# It logs a line for each series and, when debugging, the end of the key. We report its errors ourselves.
+# When debugging, it logs the end of the key. We report its errors ourselves.
 logging.getLogger("databento").setLevel(logging.CRITICAL)
 
 
@@ -25,73 +25,61 @@ class SessionEnded(Exception):
 
 
 class Session:
-    """Connects at once. `status_from` asks for the halts and resumptions since that time to be sent again."""
+    def __init__(self, stream: asyncio.StreamReader) -> None:
+        self._stream = stream
 
-    def __init__(
-        self, key: str, address: tuple[str, int] | None, roots: Sequence[str], status_from: int | None
-    ) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._waiting: deque[object] = deque()
-        self._arrived = asyncio.Event()
-        self._wake_sent = False
-        self._closed = threading.Event()
-        self._ended: str | None = None
-        if address is None:
-            self._client = databento.Live(key, heartbeat_interval_s=HEARTBEAT_S, slow_reader_behavior="warn")
-        else:
-            self._client = databento.Live(key, *address, heartbeat_interval_s=HEARTBEAT_S, slow_reader_behavior="warn")
-        # Connecting blocks for up to 40 s. A daemon thread, unlike an executor's, does not hold up a shutdown.
-        threading.Thread(target=self._serve, args=(roots, status_from), name="databento", daemon=True).start()
-
-    async def take(self, timeout: float) -> list[object]:
-        """The next few records, or none after `timeout` seconds. Raises SessionEnded after the last."""
+    async def take(self, timeout: float) -> bytes:
+        """The next slice, or nothing after `timeout` seconds. Raises SessionEnded after the last."""
         await asyncio.sleep(0)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout):
-                while True:
-                    self._arrived.clear()
-                    self._wake_sent = False
-                    if self._waiting or self._ended is not None:
-                        break
-                    await self._arrived.wait()
-        if self._ended is not None and not self._waiting:
-            raise SessionEnded(self._ended)
-        return [self._waiting.popleft() for _ in range(min(len(self._waiting), _BATCH))]
-
-    def close(self) -> None:
-        self._closed.set()
-
-    def _serve(self, roots: Sequence[str], status_from: int | None) -> None:
-        client = self._client
-        symbols = [f"{root}.OPT" for root in roots] or ["ALL_SYMBOLS"]
-        symbology = "parent" if roots else "raw_symbol"
-        ended = "the connection was closed"
         try:
-            client.add_callback(self._hand_over)
-            client.subscribe(_DATASET, "cmbp-1", symbols, symbology)
-            client.subscribe(_DATASET, "status", symbols, symbology, start=status_from)
+            async with asyncio.timeout(timeout) as limit:
+                data = await self._stream.read(SLICE)
+        except OSError as error:
+            if limit.expired():
+                return b""
+            raise SessionEnded(_words(error)) from None
+        if not data:
+            raise SessionEnded("the connection was closed")
+        return data
+
+
+@asynccontextmanager
+async def connect(
+    key: str, address: tuple[str, int] | None, roots: Sequence[str], status_from: int | None
+) -> AsyncIterator[Session]:
+    """`status_from` asks for the halts and resumptions since that time to be sent again. Raises SessionEnded."""
+    client = DatabentoLiveProtocol(key, _DATASET, heartbeat_interval_s=HEARTBEAT_S, slow_reader_behavior="warn")
+    stream, transport = asyncio.StreamReader(_READ_AHEAD), None
+    try:
+        try:
+            async with asyncio.timeout(_LOGON_S):
+                transport, _ = await asyncio.get_running_loop().create_connection(lambda: client, *address or _ADDRESS)
+                await _log_on(client)
+            transport.set_protocol(reader := asyncio.StreamReaderProtocol(stream))
+            reader.connection_made(transport)
+            symbols = [f"{root}.OPT" for root in roots] or ["ALL_SYMBOLS"]
+            symbology = "parent" if roots else "raw_symbol"
+            client.subscribe("cmbp-1", symbols, symbology)
+            client.subscribe("status", symbols, symbology, start=status_from)
             client.start()
-            while client.is_connected() and not self._closed.wait(0.05):
-                pass
-            if not self._closed.is_set():
-                client.block_for_close(timeout=1)  # raises the reason, if there is one
         except Exception as error:  # whatever it was, the remedy is a new connection
-            ended = str(error) or type(error).__name__
-        finally:
-            self._ended = ended
-            self._wake()
-            client.terminate()
+            raise SessionEnded(_words(error)) from None
+        yield Session(stream)
+    finally:
+        client.disconnected.cancel()
+        if transport is not None:
+            transport.abort()
 
-    def _hand_over(self, record: object) -> None:
-        # Blocking the client's thread stops it reading, so a backlog stays with Databento and nothing is dropped.
-        while len(self._waiting) >= MAX_WAITING:
-            if self._closed.wait(_FULL_PAUSE_S):
-                return
-        self._waiting.append(record)
-        if not self._wake_sent:
-            self._wake_sent = True
-            self._wake()
 
-    def _wake(self) -> None:
-        with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._arrived.set)
+async def _log_on(client: DatabentoLiveProtocol) -> None:
+    await asyncio.wait((client.authenticated, client.disconnected), return_when=asyncio.FIRST_COMPLETED)
+    if client.authenticated.done():
+        client.authenticated.result()
+    if client.disconnected.done():
+        with suppress(BentoError):
+            client.disconnected.result()
+        raise SessionEnded("the connection was closed at logon")
+
+
+def _words(error: Exception) -> str:
+    return str(error) or (f"no logon within {_LOGON_S} s" if isinstance(error, TimeoutError) else type(error).__name__)

@@ -1,16 +1,23 @@
 """Databento's OPRA records as updates, for files and the live feed alike."""
 
 from collections.abc import Iterator
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 import databento_dbn as dbn
 
+from gateway.compiled import is_compiled
 from gateway.domain.clock import MILLISECOND, SECOND
 from gateway.domain.price import DOLLAR, parse_noisy_price
 from gateway.domain.series import parse_osi, root_of
 from gateway.domain.update import Update, void
 from gateway.feeds.held_trades import HeldTrades
 
+if not TYPE_CHECKING and is_compiled("gateway.feeds._dbn_quotes"):
+    from gateway.feeds._dbn_quotes import Names
+else:
+    from gateway.feeds.dbn_names import Names
+
+MAX_INSTRUMENTS: Final = 4_000_000
 QUOTE_FOLLOWS_WITHIN: Final = 100 * MILLISECOND  # of the trade that changed it
 _PRICE_UNIT: Final = dbn.FIXED_PRICE_SCALE // DOLLAR
 _CONSOLIDATOR: Final = 30  # the publisher id of OPRA itself; every other id is one exchange
@@ -59,20 +66,20 @@ def _voided(name: bytes, why: str, time: int) -> Update:
 class Translator:
     def __init__(self) -> None:
         self.held = HeldTrades(QUOTE_FOLLOWS_WITHIN)
-        self._symbols: dict[int, bytes] = {}
+        self.names = Names(MAX_INSTRUMENTS)
         self._sampled_trade_times: dict[int, int] = {}
 
     def name(self, instrument_id: int, symbol: str) -> None:
         try:
-            self._symbols[instrument_id] = parse_osi(symbol.encode()).symbol
+            self.names.put(instrument_id, parse_osi(symbol.encode()).symbol)
         except ValueError:
-            self._symbols.pop(instrument_id, None)  # ids are reused, so the old name must not linger
+            self.names.put(instrument_id, b"")  # ids are reused, so the old name must not linger
 
     def forget_names(self) -> None:
-        self._symbols.clear()
+        self.names = Names(MAX_INSTRUMENTS)
 
     def symbol_of(self, record: object) -> bytes:
-        return self._symbols.get(getattr(record, "instrument_id", 0), b"")
+        return self.names.get(getattr(record, "instrument_id", 0))
 
     def translate(self, record: object) -> Iterator[Update]:
         """What may now be applied: a trade is `held` for a moment. Raises ValueError."""
@@ -90,8 +97,8 @@ class Translator:
             elif isinstance(record, dbn.InstrumentDefMsg):
                 self.name(record.instrument_id, record.raw_symbol)
             return None
-        symbol = self._symbols.get(record.instrument_id)
-        if symbol is None:
+        symbol = self.names.get(record.instrument_id)
+        if not symbol:
             raise UnknownInstrument(f"instrument {record.instrument_id} has no OSI symbol")
         if record.ts_recv == dbn.UNDEF_TIMESTAMP:
             raise ValueError("the record has no time")

@@ -14,19 +14,24 @@ from gateway.domain.update import Update
 class HeldTrades:
     def __init__(self, wait: int) -> None:
         self._wait = wait
-        self._held: OrderedDict[bytes, list[Update]] = OrderedDict()  # by series, oldest first
+        self.series: OrderedDict[bytes, list[Update]] = OrderedDict()  # by series, oldest first
 
     def __bool__(self) -> bool:
-        return bool(self._held)
+        return bool(self.series)
+
+    @property
+    def until(self) -> int:
+        """No trade is due for release up to this time."""
+        return min(next(iter(self.series.values()))[0].time + self._wait, NEVER) if self.series else NEVER
 
     def add(self, update: Update, is_trade: bool) -> Iterator[Update]:
         """`is_trade`: whatever quote it carries is from before its trade. Yields what may now go, in order."""
         is_about_a_class = len(update.symbol) <= MAX_ROOT  # its halt or void must not overtake any trade
         yield from self.release(NEVER if is_about_a_class else update.time)
         if is_trade:
-            self._held.setdefault(update.symbol, []).append(update)
+            self.series.setdefault(update.symbol, []).append(update)
             return
-        trades = self._held.pop(update.symbol, None)
+        trades = self.series.pop(update.symbol, None)
         if trades and update.bid is not None and update.bid >= 0 and not update.last and update.halted is None:
             update.last, update.last_size = trades[0].last, trades[0].last_size
             yield update
@@ -39,5 +44,5 @@ class HeldTrades:
 
     def release(self, now: int = NEVER) -> Iterator[Update]:
         """The trades that have waited long enough; by default all."""
-        while self._held and now - next(iter(self._held.values()))[0].time > self._wait:
-            yield from self._held.popitem(last=False)[1]
+        while self.series and (now > self.until or now == NEVER):
+            yield from self.series.popitem(last=False)[1]

@@ -8,7 +8,8 @@ from gateway.domain.order import Order
 from gateway.domain.reasons import Reason
 from gateway.domain.terms import FOK, Terms
 from gateway.fix.codec import msgtypes
-from gateway.market.nbbo import Market
+from gateway.market.market import Market
+from gateway.market.nbbo import Nbbo
 from gateway.replay.request import Request
 from gateway.replay.story import Baseline, Story
 from gateway.replay.tally import Tally
@@ -83,7 +84,7 @@ class Tracker:
             story.baseline = self._baseline(story, _latest_terms(order), taken)
 
     def _baseline(self, story: Story, terms: Terms, taken: Counter[tuple[bytes, bool]]) -> Baseline | None:
-        nbbo = self._market.series[terms.symbol]
+        nbbo = self._market.series.get(terms.symbol) or Nbbo()
         far, shown = (nbbo.ask, nbbo.ask_size) if terms.buy else (nbbo.bid, nbbo.bid_size)
         if not far or (terms.limit and beyond(terms.buy, far, terms.limit)):
             return None

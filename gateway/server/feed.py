@@ -1,6 +1,6 @@
 """A feed adapter's way into the gateway."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import time_ns
 
 from gateway.config.settings import Config
@@ -9,6 +9,7 @@ from gateway.domain.update import Update
 from gateway.feeds.adapter import FeedAdapter
 from gateway.feeds.registry import load_adapter
 from gateway.market.calendar import TradingCalendar
+from gateway.market.table import Shortcut
 from gateway.server.driver import Driver
 
 
@@ -49,6 +50,9 @@ class Sink:
 
     def apply(self, updates: Sequence[Update]) -> None:
         self._attempt(lambda now: self._gateway.apply_updates(updates, now))
+
+    def take_quotes(self, read: Callable[[Shortcut], object]) -> None:
+        self._attempt(lambda now: self._gateway.take_quotes(read, now))
 
     def set_time(self, market_time: int, speed: float) -> None:
         self._gateway.set_recording_time(market_time, speed, time_ns())

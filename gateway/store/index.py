@@ -133,7 +133,7 @@ class Index:
     @property
     def needed_from(self) -> int:
         resendable = [sent.positions[0] >> OFFSET_BITS for sent in self._sent.values() if sent.positions]
-        return min([max(self.ended_from >> OFFSET_BITS, 1), *resendable])
+        return min(max(self.ended_from >> OFFSET_BITS, 1), min(resendable, default=NEVER))
 
     def take_part(self, end: int, may_fall_back: bool) -> IndexPart:
         """All that has been added since the last part."""

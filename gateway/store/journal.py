@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Final
 
 from msgspec import Struct, msgpack
 
+from gateway.compiled import is_compiled
 from gateway.domain.errors import UserError
 from gateway.domain.order import Fill, Order
-from gateway.fix.codec import is_compiled
 from gateway.fix.session.history import SessionFact, queue_of
 from gateway.store import format2
 from gateway.store.disk import Disk

@@ -35,7 +35,7 @@ def quote(rig, symbol=CALL):
 
 
 def last(rig):
-    price = rig.gateway.market.series[CALL.encode()].last
+    price = rig.gateway.market.series.get(CALL.encode()).last
     return price and format_price(price)
 
 

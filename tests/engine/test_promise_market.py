@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.market.nbbo import SeriesState
+from gateway.market.market import SeriesState
 from tests.support.rig import CALL, Rig
 
 GTC = {59: 1}

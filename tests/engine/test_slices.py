@@ -271,7 +271,8 @@ def test_yesterdays_trade_and_expired_positions_are_gone_and_todays_are_kept():
     assert (usage.executed_notional, usage.classes["XYZ"].net) == (0, 0)
     finish(rig)
     assert market.quote(strike(19).encode()).last == 20700
-    assert sorted(market.symbols) == sorted(market.series) == [each.encode() for each in (CALL, strike(9), strike(19))]
+    assert sorted(market.series.symbols(0, 100)) == (left := [each.encode() for each in (CALL, strike(9), strike(19))])
+    assert len(market.series) == 3 and all(symbol in market.series for symbol in left)
     assert usage.expiry_loss.total == 20 * 100 * 10_000
 
 

@@ -139,27 +139,38 @@ def test_reconnects_after_a_loss_and_asks_for_the_halts_it_missed(cause):
     asyncio.run(scenario())
 
 
-def test_a_burst_beyond_the_hand_over_limit_waits_and_loses_nothing(monkeypatch):
-    from gateway.feeds.databento_session import Session
+def test_a_burst_is_read_a_slice_at_a_time_and_loses_nothing(monkeypatch):
+    from gateway.feeds.databento_session import SLICE, Session
 
-    batches = []
+    slices = []
     take = Session.take
 
     async def counted(self, timeout):
-        batches.append(await take(self, timeout))
-        return batches[-1]
+        slices.append(await take(self, timeout))
+        return slices[-1]
 
     async def scenario():
         async with live() as (sessions, sink):
             _, writer, _ = await sessions.get()
-            writer.write(encode(*(quote(time.time_ns(), bid, 9999) for bid in range(1, 2001))))
-            await sink.until("apply", 2000)
-            assert [update.bid for update in sink.updates] == list(range(100, 200_001, 100))
+            writer.write(encode(*(quote(time.time_ns(), bid, 99999) for bid in range(1, 10_001))))
+            await sink.until("apply", 10_000)
+            assert [update.bid for update in sink.updates] == list(range(100, 1_000_001, 100))
 
-    monkeypatch.setattr("gateway.feeds.databento_session.MAX_WAITING", 50)
     monkeypatch.setattr(Session, "take", counted)
     asyncio.run(scenario())
-    assert max(map(len, batches)) <= 50
+    assert max(map(len, slices)) == SLICE
+
+
+@pytest.mark.parametrize("damage", [b"\x00" * 16, b"\x04\xb1" + b"\x00" * 14, b"\x04\xee" + b"\xff" * 14])
+def test_a_stream_that_cannot_be_read_is_dropped_and_dialled_again(damage):
+    async def scenario():
+        async with live() as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            writer.write(encode(quote(time.time_ns(), 1, 2)) + damage)
+            await sessions.get()
+            assert sink.names[:3] == ["up", "apply", "down"]
+
+    asyncio.run(scenario())
 
 
 def test_a_refused_key_is_reported_and_never_shown(monkeypatch, caplog):

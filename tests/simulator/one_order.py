@@ -22,7 +22,8 @@ from gateway.domain.update import Update
 from gateway.engine.broker import Broker
 from gateway.engine.engine import Engine
 from gateway.engine.facts import Kill
-from gateway.market.nbbo import Market
+from gateway.engine.timers import Timer, Timers
+from gateway.market.market import Market
 from tests.support.rig import CALL, SECOND, instant
 
 LINKS = '[venue]\nconnect = "127.0.0.1:1"\n[feed]\nconnect = "127.0.0.1:2"\n'
@@ -33,6 +34,7 @@ QUOTE = Update(SYMBOL, bid=19_500, ask=37_500, last=23_000)
 FIRST_PRICE, BUFFER, LIMIT = 23_000, 1_000, 38_000
 TERMS = Terms(b"A", SYMBOL, "XYZ", True, 2, LIMIT)
 RUDE_ACTS = 2  # on one path
+TIMERS = [name for name in dir(Timers(0)) if isinstance(getattr(Timers(0), name), Timer)]
 
 
 class Run:
@@ -79,7 +81,7 @@ class Run:
 
     def fingerprint(self):
         engine = self.engine
-        timers = [list(timer.began.values()) for timer in vars(engine.timers).values() if hasattr(timer, "began")]
+        timers = [list(getattr(engine.timers, name).began.values()) for name in TIMERS]
         drills = [(drill.process, drill.due) for drill in engine.drills.by_id.values()]
         backend = (self.unread, self.unheard, self.names, self.price, self.qty, self.traded, self.standing, self.shown)
         rest = (self.now, self.rude_acts, self.refused_cancel, sorted(self.asked), engine.deadlines.next_due)

@@ -16,6 +16,7 @@ def test_every_interleaving_once_it_is_working():
     assert explore(6, ACKNOWLEDGED).keys() >= {State.REPLACING, State.ENDED_REPLACING, State.CANCELLING_STRAY}
 
 
+@pytest.mark.interpreted
 @pytest.mark.parametrize(
     ("part", "method", "result", "symptom"),
     [(Gate, "may_resend", True, "Stop: "), (Trades, "catch_up", False, "Trades: ")],

@@ -10,7 +10,8 @@ from gateway.engine.gate import Gate
 from gateway.engine.intent import drills, holds
 from gateway.fix.dialect import marketdata
 from gateway.fix.dialect.forwarding import Forwarded
-from gateway.market.nbbo import Market, Nbbo
+from gateway.market.market import Market
+from gateway.market.nbbo import Nbbo
 from tests.simulator import manners
 from tests.simulator.world import World
 
@@ -149,6 +150,7 @@ def release_exposure_when_a_cancel_is_asked(monkeypatch):
     monkeypatch.setattr(Exposure, "update", hasty)
 
 
+@pytest.mark.interpreted
 @pytest.mark.parametrize(
     ("plant", "symptom"),
     [

@@ -5,7 +5,6 @@ confirmed a member at the process's price.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from heapq import heappop, heappush
 from operator import attrgetter
 
@@ -269,13 +268,18 @@ class Drills:
                 Reason.MAX_ITERATIONS, f"still open after {most} iterations", {"iteration": process.iteration}
             )
             orders = sorted(drill.members.values(), key=attrgetter("place"))
-            self._backlog.add(map(partial(self._lifecycle.cancel, why=why, occasion=STEP), orders))
+            self._backlog.add(self._cancel_each(orders, why))
             return
         process.iteration += 1
         self.iterations += 1
         step = net_step if is_strategy(process.symbol) else step_outward
         process.earned = step(process.buy, process.price, process.buffer, rules)
         self._move(drill, process.earned, STEP)
+
+    def _cancel_each(self, orders: list[Order], why: Refusal) -> Iterator[None]:
+        for order in orders:
+            self._lifecycle.cancel(order, why, STEP)
+            yield
 
     def _follow_nbbo(self, drill: Drill, nbbo: Nbbo) -> None:
         process, rules = drill.process, self._hours.classes[drill.root].rules

@@ -12,6 +12,7 @@ from gateway.engine.conditions import Conditions
 from gateway.engine.intent.drills import Drills
 from gateway.engine.intent.review import Review
 from gateway.engine.intent.stops import Stops
+from gateway.market.table import Shortcut
 
 
 class MarketEvents:
@@ -29,25 +30,33 @@ class MarketEvents:
     def anything_waits(self) -> bool:
         return bool(self._stops.series or self._book.running or self._awaiting_quote)
 
+    def shortcut(self) -> Shortcut | None:
+        return self._conditions.market.shortcut(self._is_awaited if self.anything_waits else None)
+
+    def _is_awaited(self, symbol: bytes) -> bool:
+        """False only if no update of the series `concerns` anything."""
+        return self._is_awaited_itself(symbol) or symbol in self._book.waiting_strategies
+
+    def _is_awaited_itself(self, symbol: bytes) -> bool:
+        running = self._book.running
+        if symbol in self._stops.series or symbol in self._awaiting_quote:
+            return True
+        return bool(running) and ((symbol, True) in running or (symbol, False) in running)
+
     def concerns(self, updates: Sequence[Update]) -> list[Update]:
         """The updates of series in which an order waits, and an empty one for each strategy that waits on a leg."""
-        stops, running, awaiting = self._stops.series, self._book.running, self._awaiting_quote
         relevant, strategies = [], self._book.waiting_strategies
         for update in updates:
             symbol = update.symbol
-            if symbol in stops or symbol in awaiting or (symbol, True) in running or (symbol, False) in running:
+            if self._is_awaited_itself(symbol):
                 relevant.append(update)
             if strategies and symbol in strategies:
                 relevant += map(Update, self._waiting_on(symbol))
         return relevant
 
     def _waiting_on(self, leg: bytes) -> list[bytes]:
-        running, strategies = self._book.running, self._book.waiting_strategies
-        waiting = [
-            each
-            for each in strategies.pop(leg)
-            if each in self._awaiting_quote or (each, True) in running or (each, False) in running
-        ]
+        strategies = self._book.waiting_strategies
+        waiting = [each for each in strategies.pop(leg) if self._is_awaited_itself(each)]
         if waiting:
             strategies[leg] = dict.fromkeys(waiting)
         return waiting

@@ -67,7 +67,7 @@ class Requests:
 
     def open(self, order: Order, series: Instrument) -> None:
         """Check an order and take it in, or raise Refusal."""
-        verdict = self._checks.approve(order, order.terms, series, ARRIVAL, held=waits_for_its_time(order.terms))
+        verdict = self._checks.approve(order, order.terms, series, ARRIVAL, None, held=waits_for_its_time(order.terms))
         order.place = order.id
         self._book.add(order)
         self._expiries.add(order)

@@ -305,7 +305,9 @@ class Review:
     def _replace_held(self, order: Order, terms: Terms) -> None:
         order.wanted = None
         try:
-            self._checks.approve(order, terms, instrument_of(terms.symbol), REPLACE, held=waits_for_its_time(terms))
+            self._checks.approve(
+                order, terms, instrument_of(terms.symbol), REPLACE, None, held=waits_for_its_time(terms)
+            )
         except Refusal as refusal:
             self._lifecycle.refuse_replace(order, terms, refusal.notice)
         else:

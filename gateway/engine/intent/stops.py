@@ -3,8 +3,6 @@
 from bisect import bisect_left, insort
 from operator import itemgetter
 
-from msgspec.structs import replace
-
 from gateway.domain.order import HELD, Order
 from gateway.domain.series import parse_osi
 from gateway.engine.backlog import Backlog
@@ -78,7 +76,7 @@ class Stops:
         ids = list(map(itemgetter(2), sorted(rungs, key=itemgetter(1))))
         for order_id in ids:
             del self._rungs[order_id]
-        self.elected.update(dict.fromkeys(ids, (nbbo and replace(nbbo), trades)))
+        self.elected.update(dict.fromkeys(ids, (nbbo, trades)))
         self._book.rare.elected += ids
         self._backlog.add(self._book.touch_open(ids))
 

@@ -1,20 +1,12 @@
-"""Bytes to messages and back: compiled where built, else portable. GATEWAY_CODEC=portable forces the latter."""
+"""Bytes to messages and back: compiled where built, else portable."""
 
-import os
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Final
 
-__all__ = ["CODEC", "Decoder", "frame", "is_compiled", "pairs"]
+from gateway.compiled import is_compiled
 
-_CODEC: Final = "gateway.fix.codec._codec"  # the others read its messages
+__all__ = ["CODEC", "Decoder", "frame", "pairs"]
 
-
-def is_compiled(module: str) -> bool:
-    """Whether to use this extension in place of its Python twin."""
-    return os.environ.get("GATEWAY_CODEC") != "portable" and all(map(find_spec, {_CODEC, module}))
-
-
-CODEC: Final = "compiled" if is_compiled(_CODEC) else "portable"
+CODEC: Final = "compiled" if is_compiled("gateway.fix.codec._codec") else "portable"
 
 if not TYPE_CHECKING and CODEC == "compiled":
     from gateway.fix.codec._codec import Decoder, frame, pairs

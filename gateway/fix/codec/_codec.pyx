@@ -24,6 +24,7 @@ include "_tables.pxi"
 include "_layouts.pxi"
 include "_fields.pxi"
 include "_mapping.pxi"
+include "_envelope.pxi"
 include "_parse.pxi"
 include "_framing.pxi"
 

@@ -1,18 +1,5 @@
 # Finding messages in a stream, and framing our own.
 
-cdef enum:
-    INCOMPLETE = 0
-    NO_HEAD = -1
-
-
-cdef inline byte checksum(const byte* at, Py_ssize_t size) noexcept:
-    cdef byte total = 0
-    cdef Py_ssize_t i
-    for i in range(size):
-        total += at[i]
-    return total
-
-
 cdef inline byte* put_bytes(byte* to, bytes text) noexcept:
     return put(to, PyBytes_AS_STRING(text), PyBytes_GET_SIZE(text))
 
@@ -46,28 +33,6 @@ def frame(
     to = put_bytes(put(to, b"\x01", 1), body)
     put_number(put(to, b"10=", 3), checksum(start_of(framed), summed), 3)
     return framed
-
-
-cdef inline Py_ssize_t read_head(const byte* at, Py_ssize_t size, int64_t* length) noexcept:
-    """How many bytes tags 8 and 9 take, or INCOMPLETE, or NO_HEAD."""
-    cdef Py_ssize_t i = 5, digits_at
-    if size < i:
-        return NO_HEAD if memcmp(at, b"8=FIX", size) else INCOMPLETE
-    if memcmp(at, b"8=FIX", 5):
-        return NO_HEAD
-    while i < size and i < 13 and at[i] != SOH:
-        i += 1
-    if size - i < 3:
-        return NO_HEAD if memcmp(at + i, b"\x019=", size - i) else INCOMPLETE
-    if memcmp(at + i, b"\x019=", 3):
-        return NO_HEAD
-    i = digits_at = i + 3
-    while i < size and i - digits_at < MAX_COUNT_DIGITS and is_digit(at[i]):
-        i += 1
-    if i == size:
-        return INCOMPLETE
-    length[0] = read_count(at + digits_at, i - digits_at)
-    return i + 1 if at[i] == SOH and length[0] >= 0 else NO_HEAD
 
 
 cdef struct Search:  # for the end of the message in hand, in bytes from its start
@@ -105,6 +70,10 @@ cdef class Decoder:
     def __cinit__(self, int64_t max_bytes, custom_tags=frozenset()):
         self.max_bytes = max_bytes
         self.custom_tags = custom_tags
+
+    @property
+    def is_between_messages(self):
+        return self.rest is None and not self.skipping
 
     def feed(self, data):
         """After a fatal Garbled, which comes last, the connection must be closed."""

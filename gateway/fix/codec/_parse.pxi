@@ -1,8 +1,5 @@
 # One framed message, validated and turned into a Message.
 
-cdef enum:
-    TRAILER_BYTES = 7
-
 cdef object Message = message.Message, Garbled = message.Garbled, Problem = message.Problem, Fault = message.Fault
 cdef int MSG_TYPE = tags.MSG_TYPE, MSG_SEQ_NUM = tags.MSG_SEQ_NUM, SENDING_TIME = tags.SENDING_TIME
 

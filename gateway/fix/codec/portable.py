@@ -81,6 +81,10 @@ class Decoder:
         self._trailer = 0  # and where its CheckSum starts, once that is known
         self._skipping = False  # one run of stray bytes is reported once, however it was split
 
+    @property
+    def is_between_messages(self) -> bool:
+        return not (self._rest or self._skipping)
+
     def feed(self, data: bytes) -> list[Message | Garbled]:
         """After a fatal Garbled, which comes last, the connection must be closed."""
         buffer = self._rest

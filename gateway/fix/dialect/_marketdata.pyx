@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
-"""Plain snapshots and increments, straight from bytes to Updates. marketdata.py defines the answers.
+"""Plain snapshots and increments, from bytes to Updates or straight into the market's table.
 
-Each reader returns None for a message that needs that module: one with ids, depth or conditions, or any fault.
+marketdata.py defines the answers, and is left any message with ids, depth or conditions, or any fault.
 
 Bounds checks are off, so each read through a pointer must follow a comparison with the end of its buffer.
 """
@@ -11,20 +11,23 @@ from cpython.mem cimport PyMem_Calloc
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from gateway.market._table cimport OSI_BYTES, UNSTATED, Change, Shortcut
+
 from gateway.domain import price as _price
 from gateway.domain import update as _update
 from gateway.fix.codec import dictionary, tags, timestamps
-from gateway.fix.dialect import feed_entries
 
 ctypedef unsigned char byte
 
 include "../codec/_values.pxi"
 include "../codec/_tables.pxi"
 include "../codec/_fields.pxi"
+include "../codec/_envelope.pxi"
 
 cdef enum:
     SERIES_FIELDS = 7
-    OSI_BYTES = 21
+    MAX_ENTRIES = 512
+    NOT_PLAIN = -1
     ROOT_BYTES = 6
     OSI_TAIL = 15  # YYMMDD, C or P, and the strike
     BID = 48
@@ -45,8 +48,14 @@ cdef struct Entry:
     Span action, kind, price, size, date, count
     bint is_unusual
 
+cdef struct Header:
+    Span seq, sender, target, sending_time
+    bint is_unusual
+
+cdef int MSG_SEQ_NUM = tags.MSG_SEQ_NUM, SENDING_TIME = tags.SENDING_TIME, POSS_DUP = tags.POSS_DUP
+cdef int SENDER_COMP_ID = tags.SENDER_COMP_ID, TARGET_COMP_ID = tags.TARGET_COMP_ID
 cdef object Update = _update.Update
-cdef int64_t MAX_PRICE = feed_entries.MAX_PRICE
+cdef int64_t MAX_PRICE = _update.MAX_PRICE
 cdef int MD_UPDATE_ACTION = tags.MD_UPDATE_ACTION, MD_ENTRY_TYPE = tags.MD_ENTRY_TYPE
 cdef int MD_ENTRY_PX = tags.MD_ENTRY_PX, MD_ENTRY_SIZE = tags.MD_ENTRY_SIZE, MD_ENTRY_DATE = tags.MD_ENTRY_DATE
 cdef int NO_MD_ENTRIES = tags.NO_MD_ENTRIES, MD_ENTRY_POSITION = tags.MD_ENTRY_POSITION
@@ -135,12 +144,8 @@ cdef bint spell_series(byte* osi, const Span* fields) noexcept:
     return spell_from_osi(osi, fields[SYMBOL]) and not memcmp(spelled, osi + ROOT_BYTES, OSI_TAIL)
 
 
-cdef object symbol_of(Naming* naming):
-    """None unless it names a series in one of the usual ways."""
-    cdef byte[OSI_BYTES] osi
-    if naming.fields[SYMBOL].size and spell_series(osi, naming.fields):
-        return PyBytes_FromStringAndSize(<char*>osi, OSI_BYTES)
-    return None
+cdef inline bint spell(byte* osi, Naming* naming) noexcept:
+    return naming.fields[SYMBOL].size and spell_series(osi, naming.fields)
 
 
 cdef inline void note_field(Cursor* cursor, Naming* naming, Entry* entry) noexcept:
@@ -162,7 +167,9 @@ cdef inline void note_field(Cursor* cursor, Naming* naming, Entry* entry) noexce
         entry.count = cursor.value
     elif tag == QUOTE_CONDITION:
         entry.is_unusual |= letter_of(cursor.value) != c'A'
-    elif slot or tag in (TRADE_CONDITION, MD_ENTRY_ID, MD_ENTRY_REF_ID, TRADING_STATUS, MD_ENTRY_POSITION, MD_PRICE_LEVEL):
+    elif slot or RULES[cursor.row].header or RULES[cursor.row].framing or tag in (
+        TRADE_CONDITION, MD_ENTRY_ID, MD_ENTRY_REF_ID, TRADING_STATUS, MD_ENTRY_POSITION, MD_PRICE_LEVEL
+    ):
         entry.is_unusual = True
 
 
@@ -174,6 +181,37 @@ cdef inline bint read_entry(Cursor* cursor, int opener, Naming* naming, Entry* e
         if cursor.tag == opener:
             return True
         note_field(cursor, naming, entry)
+    return False
+
+
+cdef inline bint read_head_of_body(Cursor* cursor, int opener, Naming* naming, Entry* entry) noexcept:
+    """Likewise for the fields before the first entry, of which there may be none."""
+    if cursor.tag != opener:
+        return read_entry(cursor, opener, naming, entry)
+    memset(entry, 0, sizeof(Entry))
+    return True
+
+
+cdef inline bint read_header(Cursor* cursor, Header* header) noexcept:
+    """Leaves the first field of the body in hand. False if there is none."""
+    cdef Span* field
+    memset(header, 0, sizeof(Header))
+    while advance(cursor):
+        if not (RULES[cursor.row].header or RULES[cursor.row].framing):
+            return True
+        if cursor.tag == MSG_SEQ_NUM:
+            field = &header.seq
+        elif cursor.tag == SENDER_COMP_ID:
+            field = &header.sender
+        elif cursor.tag == TARGET_COMP_ID:
+            field = &header.target
+        elif cursor.tag == SENDING_TIME:
+            field = &header.sending_time
+        else:
+            header.is_unusual |= cursor.tag == POSS_DUP or RULES[cursor.row].framing
+            continue
+        header.is_unusual |= field.at != NULL
+        field[0] = cursor.value
     return False
 
 
@@ -189,71 +227,115 @@ cdef inline int64_t trade_time(Span date) noexcept:
     return 0 if days < 0 else (days * 24 + 17) * 3600 * SECOND
 
 
-def read_snapshot(bytes raw not None):
-    cdef Cursor cursor
+cdef int snapshot(Cursor* cursor, Change* change) noexcept:
+    """From the first field after the header. Returns 1, or NOT_PLAIN."""
     cdef Naming naming
     cdef Entry entry
-    cdef int64_t price = 0, size = 0, bid = 0, bid_size = 0, ask = 0, ask_size = 0, last = 0, last_size = 0, time = 0
+    cdef int64_t price = 0, size = 0
     cdef int kind
-    open_cursor(&cursor, start_of(raw), start_of(raw) + len(raw))
+    memset(change, 0, sizeof(Change))
     memset(&naming, 0, sizeof(Naming))
-    cdef bint more = read_entry(&cursor, MD_ENTRY_TYPE, &naming, &entry)
+    cdef bint more = read_head_of_body(cursor, MD_ENTRY_TYPE, &naming, &entry)
     cdef int64_t count = read_count(entry.count.at, entry.count.size), left = count
     if entry.is_unusual:
-        return None
+        return NOT_PLAIN
     while more:
-        more, left = read_entry(&cursor, MD_ENTRY_TYPE, &naming, &entry), left - 1
+        more, left = read_entry(cursor, MD_ENTRY_TYPE, &naming, &entry), left - 1
         kind = letter_of(entry.kind)
         if entry.is_unusual or not read_price_and_size(&entry, &price, &size) or not price:
-            return None
-        if kind == BID and not bid:
-            bid, bid_size = price, size
-        elif kind == OFFER and not ask:
-            ask, ask_size = price, size
+            return NOT_PLAIN
+        if kind == BID and not change.bid:
+            change.bid, change.bid_size = price, size
+        elif kind == OFFER and not change.ask:
+            change.ask, change.ask_size = price, size
         elif kind == TRADE:
-            last, last_size, time = price, size, trade_time(entry.date)
+            change.last, change.last_size, change.time = price, size, trade_time(entry.date)
         else:
-            return None
-    symbol = symbol_of(&naming)
-    if symbol is None or left or (count and not (bid or ask)):
-        return None
-    return [Update(symbol, bid, bid_size, ask, ask_size, last, last_size, False, None, time)]
+            return NOT_PLAIN
+    if left or (count and not (change.bid or change.ask)) or not spell(change.symbol, &naming):
+        return NOT_PLAIN
+    return 1
 
 
-def read_increments(bytes raw not None):
-    cdef Cursor cursor
+cdef int increments(Cursor* cursor, Change* changes) noexcept:
+    """From the first field after the header. Returns how many changes it has made, or NOT_PLAIN."""
     cdef Naming naming
     cdef Entry entry
-    cdef list updates = []
-    open_cursor(&cursor, start_of(raw), start_of(raw) + len(raw))
+    cdef byte[OSI_BYTES] symbol
+    cdef int count = 0
     memset(&naming, 0, sizeof(Naming))
-    cdef bint more = read_entry(&cursor, MD_UPDATE_ACTION, &naming, &entry)
-    symbol = symbol_of(&naming)
-    if entry.is_unusual or not more or (naming.given and symbol is None):
-        return None
+    cdef bint more = read_head_of_body(cursor, MD_UPDATE_ACTION, &naming, &entry), is_named = naming.given
+    if entry.is_unusual or not more or (is_named and not spell(symbol, &naming)):
+        return NOT_PLAIN
     while more:
         memset(&naming, 0, sizeof(Naming))
-        more = read_entry(&cursor, MD_UPDATE_ACTION, &naming, &entry)
+        more = read_entry(cursor, MD_UPDATE_ACTION, &naming, &entry)
         if naming.given:
-            symbol = symbol_of(&naming)
-        update = None if symbol is None or entry.is_unusual else increment(symbol, &entry)
-        if update is None:
-            return None
-        updates.append(update)
-    return updates
+            is_named = spell(symbol, &naming)
+        if count == MAX_ENTRIES or not is_named or entry.is_unusual or not increment(&entry, &changes[count]):
+            return NOT_PLAIN
+        memcpy(changes[count].symbol, symbol, OSI_BYTES)
+        count += 1
+    return count
 
 
-cdef inline object increment(object symbol, Entry* entry):
+cdef inline bint increment(Entry* entry, Change* change) noexcept:
     cdef int64_t price = 0, size = 0
     cdef int kind = letter_of(entry.kind), action = letter_of(entry.action)
     cdef bint readable = read_price_and_size(entry, &price, &size)
+    memset(change, 0, sizeof(Change))
+    change.bid, change.ask, change.elects = UNSTATED, UNSTATED, True
     if action == DELETE and kind in (BID, OFFER) and (readable or not entry.price.at):
-        bid, ask = (0, None) if kind == BID else (None, 0)
-        return Update(symbol, bid, 0, ask, removed=price if readable else 0)
-    if action not in (NEW, CHANGE) or not readable or not price:
-        return None
+        change.removed, price, size = price if readable else 0, 0, 0
+    elif action not in (NEW, CHANGE) or not readable or not price:
+        return False
     if kind == BID:
-        return Update(symbol, price, size)
-    if kind == OFFER:
-        return Update(symbol, None, 0, price, size)
-    return Update(symbol, None, 0, None, 0, price, size) if kind == TRADE and not entry.date.at else None
+        change.bid, change.bid_size = price, size
+    elif kind == OFFER:
+        change.ask, change.ask_size = price, size
+    else:
+        change.last, change.last_size = price, size
+    return kind in (BID, OFFER) or (kind == TRADE and not entry.date.at)
+
+
+cdef list read_updates(bytes raw, bint is_snapshot):
+    cdef Cursor cursor
+    cdef Change[MAX_ENTRIES] changes
+    cdef const Change* each
+    cdef Header header
+    if len(raw) <= TRAILER_BYTES or memcmp(start_of(raw) + len(raw) - TRAILER_BYTES - 1, b"\x0110=", 4):
+        return None
+    open_cursor(&cursor, start_of(raw), start_of(raw) + len(raw) - TRAILER_BYTES)
+    if not read_header(&cursor, &header):
+        return None
+    cdef int count = snapshot(&cursor, changes) if is_snapshot else increments(&cursor, changes)
+    if count == NOT_PLAIN or cursor.stuck:
+        return None
+    updates = []
+    for each in changes[:count]:
+        symbol = PyBytes_FromStringAndSize(<const char*>each.symbol, OSI_BYTES)
+        bid, ask = stated(each.bid), stated(each.ask)
+        updates.append(Update(
+            symbol, bid, each.bid_size, ask, each.ask_size, each.last, each.last_size, each.elects, None, each.time,
+            each.removed,
+        ))
+    return updates
+
+
+cdef inline object stated(int64_t price):
+    if price == UNSTATED:
+        return None
+    return price
+
+
+def read_snapshot(bytes raw not None):
+    """None if it is not plain."""
+    return read_updates(raw, True)
+
+
+def read_increments(bytes raw not None):
+    """None if it is not plain."""
+    return read_updates(raw, False)
+
+
+include "_stream.pxi"

@@ -2,13 +2,13 @@
 
 from typing import Final
 
-from gateway.domain.price import DOLLAR, parse_noisy_price, parse_noisy_quantity
+from gateway.domain.price import parse_noisy_price, parse_noisy_quantity
 from gateway.domain.terms import MAX_ID
+from gateway.domain.update import MAX_PRICE
 from gateway.fix.codec import pairs, tags
 from gateway.fix.dialect.feed_book import Entry
 from gateway.fix.dialect.feed_names import Fields
 
-MAX_PRICE: Final = 10**7 * DOLLAR
 _NOT_FIRM: Final = frozenset((b"B", b"I"))  # QuoteCondition (276): closed, non-firm
 
 

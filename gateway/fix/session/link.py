@@ -1,6 +1,7 @@
 """One connection: its decoder, and its output in the order it must reach the wire."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Final, Protocol
 
 from gateway.domain.clock import SECOND
@@ -49,6 +50,7 @@ class Link:
         self.host = host
         self.certificate_names = names
         self.session: Owner | None = None
+        self.on_bytes: Callable[[Link, bytes], None] | None = None  # takes over from the node, to decode as it likes
         self.ended: Disconnect | None = None
         self.output: list[bytes] = []
         self.early_bytes = 0  # received before its Logon was answered

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from enum import Enum
 from typing import TYPE_CHECKING, Final, Protocol
 
+from gateway.compiled import is_compiled
 from gateway.domain.clock import NEVER, SECOND
 from gateway.domain.note import printable
 from gateway.domain.reasons import Reason
-from gateway.fix.codec import dictionary, is_compiled, msgtypes, tags
+from gateway.fix.codec import dictionary, msgtypes, tags
 from gateway.fix.codec.message import Fault, Garbled, Message, Problem
 from gateway.fix.codec.text import text_field
 from gateway.fix.codec.timestamps import parse_timestamp
@@ -207,6 +208,11 @@ class Session(Outbound):
                 on_message(self, message)
                 if not self.in_sync:
                     break
+
+    def pass_over(self, count: int) -> None:
+        """So many plain messages, the next in sequence, have been taken without being decoded."""
+        self.messages_in, self.next_in = self.messages_in + count, self.next_in + count
+        self.last_received, self._tested_at, self._garbled_in_a_row = self.step.now, 0, 0
 
     def _on_garbled(self, garbled: Garbled) -> None:
         self.garbled += 1

@@ -19,13 +19,6 @@ _FIRST_SENDING: Final = re.compile(rb"\x0134=(\d+)\x01(?:(?:49|56|50|57)=[^\x01]
 
 
 class Outbound:
-    # A session has too many attributes for the interpreter's quick lookup, and every message uses these.
-    __slots__ = (
-        "_drained_up_to", "_missed", "_queue", "_received", "_said_logout", "_sent", "_touched", "_undelivered",
-        "_was_reset", "begin", "budget", "fix44", "last_sent", "link", "messages_in", "messages_out", "name",
-        "next_in", "next_out", "profile", "reset_at", "route", "step",
-    )  # fmt: skip
-
     def __init__(self, profile: Profile, step: Step) -> None:
         self.step = step
         self.link: Link | None = None

@@ -49,10 +49,9 @@ class Census:
 
 def _count(gateway: Gateway, count: Headcount) -> Iterator[None]:
     market, classes = gateway.market, gateway.config.classes
-    symbols = market.symbols
     rules_of: dict[bytes, ClassRules | None] = {}
-    for first in range(0, len(symbols), _SERIES_AT_ONCE):
-        for symbol in symbols[first : first + _SERIES_AT_ONCE]:
+    for first in range(0, len(market.series), _SERIES_AT_ONCE):
+        for symbol in market.series.symbols(first, first + _SERIES_AT_ONCE):
             nbbo = market.series.get(symbol)
             if nbbo is None or nbbo.epoch != market.epoch:
                 continue

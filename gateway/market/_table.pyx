@@ -1,0 +1,165 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
+"""The compiled twin of table.py, at 104 bytes a series; and the shortcut by which a feed's bytes reach it."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport INT64_MIN, int32_t, int64_t
+
+from gateway.domain import update as _update
+from gateway.market import nbbo as _nbbo
+from gateway.market import table as _twin
+
+include "../domain/_rows.pxi"
+
+cdef enum:
+    MAX_CHANGES = 512  # in one message
+
+cdef struct Row:
+    uint32_t link
+    unsigned char[OSI_BYTES] symbol
+    uint32_t bid_size, ask_size
+    int32_t epoch, day
+    int64_t bid, ask, last, last_before  # each may be NO_PRICE
+    int64_t opening, quoted_at, opened_at
+
+cdef int64_t NO_PRICE = INT64_MIN, MAX_SIZE = _twin.MAX_SIZE, MAX_PRICE = _update.MAX_PRICE
+cdef object Nbbo = _nbbo.Nbbo
+
+
+cdef inline object as_object(int64_t price):
+    if price == NO_PRICE:
+        return None
+    return price
+
+
+cdef inline int64_t as_number(object price) except? -1:
+    return NO_PRICE if price is None else <int64_t>price
+
+
+cdef inline bytes symbol_at(const unsigned char* symbol):
+    return PyBytes_FromStringAndSize(<const char*>symbol, OSI_BYTES)
+
+
+cdef inline Row* row_of(SeriesTable table, bytes symbol) noexcept:
+    return <Row*>find_row(&table.rows, PyBytes_AS_STRING(symbol), OSI_BYTES) if len(symbol) == OSI_BYTES else NULL
+
+
+@cython.final
+cdef class SeriesTable:
+    def __cinit__(self, size_t most):
+        open_rows(&self.rows, most, sizeof(Row))
+
+    def __dealloc__(self):
+        close_rows(&self.rows)
+
+    def __len__(self):
+        return self.rows.count
+
+    def __contains__(self, bytes symbol not None):
+        return row_of(self, symbol) != NULL
+
+    def get(self, bytes symbol not None):
+        cdef Row* found = row_of(self, symbol)
+        if not found:
+            return None
+        cdef Row row = found[0]
+        return Nbbo(
+            as_object(row.bid), as_object(row.ask), as_object(row.last), row.bid_size, row.ask_size, row.epoch,
+            row.opening, row.quoted_at, as_object(row.last_before), row.day, row.opened_at,
+        )
+
+    def put(self, bytes symbol not None, nbbo):
+        cdef Row new
+        if len(symbol) != OSI_BYTES:
+            raise ValueError("not a padded OSI symbol")
+        new.bid, new.ask = as_number(nbbo.bid), as_number(nbbo.ask)
+        new.last, new.last_before = as_number(nbbo.last), as_number(nbbo.last_before)
+        new.bid_size, new.ask_size = _size(nbbo.bid_size), _size(nbbo.ask_size)
+        new.epoch, new.day, new.opening = nbbo.epoch, nbbo.day, nbbo.opening
+        new.quoted_at, new.opened_at = nbbo.quoted_at, nbbo.opened_at
+        cdef Row* row = row_of(self, symbol)
+        if not row:
+            row = <Row*>add_row(&self.rows, PyBytes_AS_STRING(symbol), OSI_BYTES)
+        new.link = row.link
+        memcpy(new.symbol, row.symbol, OSI_BYTES)
+        row[0] = new
+
+    def symbols(self, size_t first, size_t end):
+        return [symbol_at((<Row*>row_at(&self.rows, at)).symbol) for at in range(first, min(end, self.rows.count))]
+
+    def remove_at(self, size_t place):
+        cdef unsigned char[OSI_BYTES] symbol
+        if place >= self.rows.count:
+            raise IndexError(place)
+        memcpy(symbol, (<Row*>row_at(&self.rows, place)).symbol, OSI_BYTES)
+        remove_row(&self.rows, symbol, OSI_BYTES)
+
+
+cdef inline uint32_t _size(object size) except? 0:
+    return 0 if size < 0 else MAX_SIZE if size > MAX_SIZE else <uint32_t>int(size)
+
+
+@cython.final
+cdef class Shortcut:
+    """Does what `Market.apply` would with an event, if that is only to change quotes on which no order waits.
+
+    It is good until the market next changes in any other way.
+    """
+
+    def __cinit__(self, market, is_awaited):
+        self.table, self.market, self.is_awaited = <SeriesTable?>market.series, market, is_awaited
+        self.epoch, self.openings, self.day, self.now = market.epoch, market.openings, market.day, market.now
+
+    cdef int take(self, const Change* changes, int count) except -1:
+        """All of one event, or none of it."""
+        cdef (Row*)[MAX_CHANGES] rows
+        cdef const Change* change
+        cdef Row* row
+        if count > MAX_CHANGES:
+            return False
+        for at in range(count):
+            change = &changes[at]
+            if max(change.bid, change.ask) >= MAX_PRICE or (change.last and change.elects):
+                return False
+            if self.is_awaited is not None and self.is_awaited(symbol_at(change.symbol)):
+                return False
+            row = rows[at] = <Row*>find_row(&self.table.rows, change.symbol, OSI_BYTES)
+            if change.last and not (row and change.last == row.last and row.day == self.day):
+                return False  # a snapshot may only repeat the last sale that is known
+            if not row or row.epoch != self.epoch or (
+                row.opening != self.openings and row.opening < self.market.restarted_at(symbol_at(change.symbol))
+            ):
+                return count == 1 and self.take_first(change, row)
+        for at in range(count):
+            requote(rows[at], &changes[at])
+            rows[at].quoted_at, rows[at].opening = self.now, self.openings
+        self.taken += count
+        return True
+
+    cdef int take_first(self, const Change* change, void* found) except -1:
+        """A series' first quote, or its first since an opening or a new connection: if it states both sides."""
+        cdef Row* row = <Row*>found
+        cdef int64_t opening = row.opening if row else 0
+        symbol = symbol_at(change.symbol)
+        if change.bid == UNSTATED or change.ask == UNSTATED or (row and row.epoch == ~self.epoch):
+            return False
+        if opening < self.market.voided_at(symbol) or not (row or self.table.rows.count < self.table.rows.most):
+            return False
+        cdef bint has_reopened = opening < self.market.restarted_at(symbol)
+        if not row:
+            row = <Row*>add_row(&self.table.rows, change.symbol, OSI_BYTES)
+            row.last = row.last_before = NO_PRICE
+        requote(row, change)
+        row.opened_at = 0 if change.bid and change.ask else self.now if has_reopened else row.opened_at
+        row.epoch, row.quoted_at, row.opening = self.epoch, self.now, self.openings
+        self.taken += 1
+        return True
+
+
+cdef inline void requote(Row* row, const Change* change) noexcept:
+    if change.removed and (row.ask if change.bid == UNSTATED else row.bid) not in (change.removed, NO_PRICE):
+        return
+    if change.bid != UNSTATED:
+        row.bid, row.bid_size = change.bid or NO_PRICE, min(change.bid_size, MAX_SIZE)
+    if change.ask != UNSTATED:
+        row.ask, row.ask_size = change.ask or NO_PRICE, min(change.ask_size, MAX_SIZE)

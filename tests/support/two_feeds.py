@@ -1,0 +1,86 @@
+"""Two gateways that hear the same feed: one takes plain quotes by the compiled shortcut, and the other decodes all."""
+
+import os
+from types import SimpleNamespace
+from unittest.mock import patch
+
+from gateway.core import fix_feed
+from gateway.domain.clock import MILLISECOND
+from gateway.market.calendar import TradingCalendar
+from gateway.server.feed import Sink
+from tests.support.rig import Rig
+
+SYMBOLS = [f"{root:<6}270618C000{strike}000" for root in ("XYZ", "ABC") for strike in (50, 55, 60, 65)]
+
+
+def state(rig):
+    market, session = rig.gateway.market, rig.gateway.fix_feed.session
+    return {
+        "series": {symbol: market.series.get(symbol) for symbol in market.series.symbols(0, 1000)},
+        "market": (market.updates, market.dropped, market.void_series, market.halted, market.stale),
+        "session": (session.next_in, session.messages_in, session.garbled, session.in_sync, session.last_received),
+        "sent": [[dict(message) for message in peer.history] for peer in rig.peers],
+    }
+
+
+class TwoFeeds:
+    def __init__(self, at="2026-12-15T10:00:00-05:00", feed=""):
+        self.rigs = self.quick, self.plain = [Rig("[classes.XYZ]\n[classes.ABC]", at=at, feed=feed) for _ in range(2)]
+        self.taken = 0  # by the shortcut
+
+    def both(self, act):
+        with patch.object(fix_feed, "take_quotes", self._counted(fix_feed.take_quotes)):
+            act(self.quick)
+        with patch.object(fix_feed, "take_quotes", None):
+            act(self.plain)
+        assert state(self.quick) == state(self.plain)
+
+    def send(self, data):
+        self.both(lambda rig: rig.feed.send_bytes(data))
+
+    def _counted(self, take_quotes):
+        def counted(shortcut, *arguments):
+            result = take_quotes(shortcut, *arguments)
+            self.taken += shortcut.taken
+            return result
+
+        return counted
+
+
+class TwoStreams(TwoFeeds):
+    """Likewise for Databento's."""
+
+    def __init__(self, at="2026-12-15T10:00:00-05:00"):
+        from gateway.feeds.databento_feed import DatabentoFeed
+        from gateway.feeds.dbn_records import Translator
+        from gateway.feeds.dbn_stream import DbnStream
+
+        super().__init__(at)
+        self._parts = {}
+        for rig in self.rigs:
+            with patch.dict(os.environ, KEY="db-" + "k" * 29):
+                adapter = DatabentoFeed("KEY", (), 2**64 // MILLISECOND, None, TradingCalendar(always_open=True))
+            sink = Sink(SimpleNamespace(attempt=lambda step, rig=rig: (step(rig.now), rig.run_due())), rig.gateway)
+            sink.take_quotes = self._counting(sink.take_quotes) if rig is self.quick else None
+            self._parts[rig] = (adapter, DbnStream(), Translator(), sink)
+        self.has_ended = False
+
+    def send(self, data):
+        from gateway.feeds.databento_session import SessionEnded
+
+        endings = []
+
+        def read(rig):
+            adapter, stream, translator, sink = self._parts[rig]
+            stream.add(data)
+            try:
+                adapter._read(stream, translator, sink)
+            except SessionEnded as ended:
+                endings.append(str(ended))
+
+        self.both(read)
+        assert len(endings) in (0, 2) and len(set(endings)) <= 1
+        self.has_ended = bool(endings)
+
+    def _counting(self, take_quotes):
+        return lambda read: take_quotes(self._counted(read))
