@@ -11,7 +11,7 @@ from typing import Final, TypedDict
 
 from benchmarks import machine
 from benchmarks.programs import BUILD, HERE, Failed, built, running
-from benchmarks.relays import DIRECT, GATEWAY, RELAYS
+from benchmarks.relays import DIRECT, GATEWAY, OTHER, RELAYS
 from benchmarks.relays.site import Site
 from benchmarks.scenarios import SCENARIOS, Scenario
 from gateway.fix.codec import CODEC
@@ -39,8 +39,8 @@ def generator_program() -> Path:
 def applies(relay: str, scenario: Scenario) -> bool:
     if only := RELAYS[relay].scenarios:
         return scenario in (SCENARIOS[name] for name in only)
-    if scenario.burst:
-        return relay == GATEWAY
+    if scenario.is_about_the_feed:
+        return relay == GATEWAY or (relay == OTHER and scenario.burst and not scenario.databento)
     return relay != DIRECT or scenario.in_flight > 1
 
 
@@ -51,7 +51,8 @@ def run_once(relay: str, scenario: Scenario, seconds: float) -> Figures:
     program = generator_program()
     # Not the system's temporary directory, which may be in memory: the stores should be on a real disk.
     with TemporaryDirectory(dir=BUILD) as scratch, running("generator", [program, *plan], Path(scratch)) as generator:
-        site = Site(Path(scratch), *map(int, generator.read_line().split()))
+        venue_port, feed_port = map(int, generator.read_line().split())
+        site = Site(Path(scratch), venue_port, feed_port, "databento" if scenario.databento else "fix")
         with RELAYS[relay].start(site) as started:
             generator.write_line(str(started.port))
             figures: Figures = json.loads(generator.read_line(seconds + _GENERATOR_PATIENCE_S))

@@ -4,16 +4,21 @@ import operator
 from typing import Final
 
 from benchmarks.measure import Outcome, Results
-from benchmarks.relays import BASELINE, GATEWAY, RELAYS
+from benchmarks.relays import BASELINE, GATEWAY, LATENCIES, RELAYS
 from benchmarks.scenarios import SCENARIOS
 
 _COLUMNS: Final = {"orders_per_s": "orders/s", "p50_us": "p50 µs", "p99_us": "p99 µs", "p999_us": "p99.9 µs"}
+_AT_LEAST, _AT_MOST = ("at least", operator.ge), ("at most", operator.le)
 _RATIO_TARGETS: Final = (
-    ("throughput", "orders_per_s", "at least", operator.ge, 2),
-    ("latency", "p50_us", "at most", operator.le, 1),
-    ("rate-5000", "p99_us", "at most", operator.le, 1),
+    *((scenario, "orders_per_s", *_AT_LEAST, 3) for scenario in ("throughput", "mix")),
+    *(
+        (scenario, figure, *_AT_MOST, bound)
+        for scenario in LATENCIES
+        for figure, bound in (("p50_us", 1), ("p99_us", 1.5))
+    ),
 )
-_FEED_TARGET: Final = 150_000
+_FEED_TARGET: Final = 1_000_000
+_STREAM_TARGET: Final = 2  # times the p50 at the same rate of orders with no quotes
 
 
 def median(results: Results, scenario: str, relay: str, figure: str) -> float | None:
@@ -62,6 +67,13 @@ def _targets(results: Results) -> list[str]:
         if ratio := _ratio(results, scenario, GATEWAY, figure):
             claim = f"{scenario}, {_COLUMNS[figure]}: {ratio:.2f} x {RELAYS[BASELINE].title}, target {words} {bound}"
             verdicts.append((holds(ratio, bound), claim))
-    if rate := median(results, "feed", GATEWAY, "updates_per_s"):
-        verdicts.append((rate >= _FEED_TARGET, f"feed: {rate:,.0f} updates/s, target at least {_FEED_TARGET:,}"))
+    for scenario in ("feed", "feed-dbn"):
+        if rate := median(results, scenario, GATEWAY, "updates_per_s"):
+            claim = f"{scenario}: {rate:,.0f} updates/s, target at least {_FEED_TARGET:,}"
+            verdicts.append((rate >= _FEED_TARGET, claim))
+    for scenario in ("stream", "stream-dbn"):
+        busy, quiet = (median(results, each, GATEWAY, "p50_us") for each in (scenario, "rate-1000"))
+        if busy and quiet:
+            claim = f"{scenario}, p50 µs: {busy / quiet:.2f} x that with no quotes, target at most {_STREAM_TARGET}"
+            verdicts.append((busy / quiet <= _STREAM_TARGET, claim))
     return [f"{'met' if met else 'MISSED':<7}{claim}" for met, claim in verdicts]

@@ -18,7 +18,7 @@ from benchmarks.relays.site import Started
 from benchmarks.scenarios import SCENARIOS
 from tests.replication.cluster import current_server
 from tests.support.codecs import wire
-from tests.support.outside import ROOT, need_program
+from tests.support.outside import ROOT, need_module, need_program
 from tests.support.processes import environment
 
 need_program("c++")
@@ -51,6 +51,13 @@ def test_the_generator_takes_all_that_the_gateway_sends():
     assert run_once("gateway", SCENARIOS["mix-2000"], 0.1)["orders"] == 201
 
 
+@pytest.mark.parametrize("name", ["stream", "stream-dbn"])
+def test_the_gateway_counts_every_quote_of_either_feed(name):
+    need_module("databento")
+    figures = run_once("gateway", SCENARIOS[name]._replace(series=2000, quotes_per_s=50_000), 0.1)
+    assert (figures["orders"], figures["updates_sent"] // 10) == (101, 700)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [  # all but the last keep the CheckSum
@@ -78,7 +85,7 @@ def test_ratios_targets_and_bars_follow_the_medians():
         "method": {"rounds": 1, "seconds": 1, "cores": 2, "processor": "<a chip>"},
         "scenarios": {"throughput": {"gateway": outcome(1500), "quickfix-cpp": outcome(1000)}},
     }
-    assert "MISSED throughput, orders/s: 1.50 x QuickFIX C++, target at least 2" in tables.render(results)
+    assert "MISSED throughput, orders/s: 1.50 x QuickFIX C++, target at least 3" in tables.render(results)
     bars = ElementTree.fromstring(chart.draw(results)).findall("{*}rect[@x]")
     assert [float(bar.get("width")) for bar in bars] == [450, 300]
 

@@ -8,6 +8,7 @@
 class Broker : public Link {
 public:
     int64_t in_flight = 0;
+    enum { ACCEPTED, REFUSED, UNANSWERED } extra = ACCEPTED;  // the latest order that is no part of the load
     std::deque<Nanos> latencies;  // from when an order was due to its acknowledgement
 
     Broker(const std::vector<std::string>& series, bool mix, bool pauses)
@@ -25,6 +26,13 @@ public:
         request('D', orders.size() - 1, 0);
     }
 
+    // With `stop`, the gateway holds it for good, and so must ask of every quote whether something waits on it.
+    void extra_order(size_t index, bool stop) {
+        body.clear().add(11, "E" + std::to_string(extras_sent++)).raw(series[index]).add(54, 1).add(38, RESTING_QTY);
+        send("D", stop ? body.add(40, 3).add_price(99, 900) : body.add(40, 2).add_price(44, 195));
+        extra = UNANSWERED;
+    }
+
 private:
     enum Life { RESTS, CANCELLED, REPLACED, FILLED, PAUSED };
     static constexpr const char* SCRIPTS[] = {"0", "04", "054", "012", "0D"};  // ExecTypes
@@ -37,6 +45,7 @@ private:
     };
     const std::vector<std::string>& series;
     bool mix, pauses;
+    int64_t extras_sent = 0;
     std::deque<Order> orders;
 
     // Paused orders walk to their limit in about ten seconds, and one that joined them at the end would not be paused.
@@ -55,13 +64,14 @@ private:
         body.add(1, "ACCOUNT1").raw(series[order.series]).add(54, buy ? 1 : 2).add(60, utc_stamp());
         body.add(38, order.life == RESTS ? RESTING_QTY : order.life == FILLED ? FILLED_QTY : AMENDED_QTY);
         if (type != 'F') {
-            body.add(21, 1).add(40, 2).add(44, price(paused ? 360 : buy ? 195 - away : 215 + away));
+            body.add(21, 1).add(40, 2).add_price(44, paused ? 360 : buy ? 195 - away : 215 + away);
             body.add(59, 0).add(47, "C").add(77, "O");
         }
         send({&type, 1}, body);
     }
     void on_message(const Message& report) override {
         Text id = report[11], event = report[150];
+        if (id.substr(0, 1) == "E") return void(extra = event == "0" ? ACCEPTED : REFUSED);
         size_t index = id.empty() ? orders.size() : number(id.substr(1));
         if (report[35] != "8" || index >= orders.size() || event.size() != 1) unexpected(report);
         Order& order = orders[index];

@@ -39,17 +39,17 @@ inline int64_t number(Text digits) {
     return value;
 }
 
-inline Text utc_stamp() {
-    static char text[32];
-    static time_t second = 0;
-    Nanos time = now(CLOCK_REALTIME);
-    if (time / SECOND != second) {
-        second = time / SECOND;
-        strftime(text, sizeof text, "%Y%m%d-%H:%M:%S.", gmtime(&second));
-    }
-    for (int i = 20, millis = time / 1'000'000 % 1000; i > 17; i--, millis /= 10) text[i] = '0' + millis % 10;
-    return {text, 21};
+// Read once for each batch of messages: a million readings a second would make the generator the limit.
+inline Nanos wall_time = 0;
+inline char stamp_text[32];
+
+inline void read_clock() {
+    time_t before = wall_time / SECOND, second = (wall_time = now(CLOCK_REALTIME)) / SECOND;
+    if (second != before) strftime(stamp_text, sizeof stamp_text, "%Y%m%d-%H:%M:%S.", gmtime(&second));
+    for (int i = 20, millis = wall_time / 1'000'000 % 1000; i > 17; i--, millis /= 10) stamp_text[i] = '0' + millis % 10;
 }
+
+inline Text utc_stamp() { return {stamp_text, 21}; }
 
 inline unsigned checksum(Text text) {
     uint8_t sum = 0;
@@ -57,29 +57,29 @@ inline unsigned checksum(Text text) {
     return sum;
 }
 
-inline std::string price(int cents) {
-    return std::to_string(cents / 100) + "." + std::to_string(100 + cents % 100).substr(1);
-}
-
 // A run of fields being written.
-struct Fields {
-    std::string text;
-
-    Fields& clear() { return text.clear(), *this; }
-    Fields& raw(Text fields) { return text += fields, *this; }
-    Fields& add(int tag, Text value) {
-        digits(tag), text += '=', text += value, text += SOH;
-        return *this;
+class Fields {
+public:
+    Text text() const { return {buffer, size}; }
+    Fields& clear() { return size = 0, *this; }
+    Fields& raw(Text bytes) {
+        if (bytes.size() > sizeof buffer - size) fail("a message is too long", text());
+        memcpy(buffer + size, bytes.data(), bytes.size());
+        return size += bytes.size(), *this;
     }
-    Fields& add(int tag, int64_t value) {
-        digits(tag), text += '=', digits(value), text += SOH;
-        return *this;
+    Fields& add(int tag, Text value) { return digits(tag).raw("=").raw(value).raw("\001"); }
+    Fields& add(int tag, int64_t value) { return digits(tag).raw("=").digits(value).raw("\001"); }
+    Fields& add_price(int tag, int cents) {
+        char rest[] = {'.', char('0' + cents / 10 % 10), char('0' + cents % 10), SOH};
+        return digits(tag).raw("=").digits(cents / 100).raw({rest, sizeof rest});
     }
 
 private:
-    void digits(int64_t value) {
-        char buffer[24];
-        text.append(buffer, std::to_chars(buffer, buffer + sizeof buffer, value).ptr - buffer);
+    char buffer[1024];
+    size_t size = 0;
+
+    Fields& digits(int64_t value) {
+        return size = std::to_chars(buffer + size, std::end(buffer), value).ptr - buffer, *this;
     }
 };
 
@@ -140,7 +140,7 @@ public:
     size_t unsent() const { return out.size(); }
 
     void on_readable() {
-        if (fd < 0) return adopt(accept(listener, nullptr, nullptr));
+        if (fd < 0) return adopt(accept(listener, nullptr, nullptr)), on_connected();
         ssize_t size = recv(fd, in.data() + held, in.size() - held, MSG_DONTWAIT);
         if (size < 0 && errno == EAGAIN) return;
         if (size <= 0) fail(comp_id + " was disconnected");
@@ -148,11 +148,7 @@ public:
         if (last_heard) longest_silence = std::max(longest_silence, time - last_heard);
         last_heard = time;
         Text rest(in.data(), held + size);
-        while (size_t length = message_length(rest)) {
-            message.read(rest.substr(0, length));
-            dispatch();
-            rest.remove_prefix(length);
-        }
+        while (size_t length = consume(rest)) rest.remove_prefix(length);
         memmove(in.data(), rest.data(), held = rest.size());
     }
     void flush(Nanos time) {
@@ -166,16 +162,23 @@ public:
 protected:
     Fields body;
 
+    virtual void on_connected() {}
+    // Deals with the first message, and returns its length; or 0, if it is not all here.
+    virtual size_t consume(Text text) {
+        size_t length = message_length(text);
+        if (length) message.read(text.substr(0, length)), dispatch();
+        return length;
+    }
     virtual void on_message(const Message& message) { unexpected(message); }
     [[noreturn]] void unexpected(const Message& message) const { fail(comp_id + " did not expect", message.raw); }
 
+    void write(Text bytes) { out += bytes; }
     void send(Text type, const Fields& fields) {
-        header.clear().add(35, type).add(34, ++sent).add(49, comp_id).add(56, "GATEWAY").add(52, utc_stamp());
-        size_t start = out.size();
-        out += "8=FIX.4.2\0019=", out += std::to_string(header.text.size() + fields.text.size()), out += SOH;
-        out += header.text, out += fields.text;
-        unsigned sum = checksum(Text(out).substr(start));
-        out += {'1', '0', '=', char('0' + sum / 100), char('0' + sum / 10 % 10), char('0' + sum % 10), SOH};
+        header.clear().add(35, type).add(34, ++sent).add(49, comp_id).raw("56=GATEWAY\001").add(52, utc_stamp());
+        whole.clear().raw("8=FIX.4.2\001").add(9, header.text().size() + fields.text().size());
+        unsigned sum = checksum(whole.raw(header.text()).raw(fields.text()).text());
+        char trailer[] = {'1', '0', '=', char('0' + sum / 100), char('0' + sum / 10 % 10), char('0' + sum % 10), SOH};
+        write(whole.raw({trailer, sizeof trailer}).text());
     }
 
 private:
@@ -185,14 +188,13 @@ private:
     int listener = -1, fd = -1;
     int64_t sent = 0, received = 0, probes = 0, answered = 0;
     Nanos heartbeat = 0, last_sent = 0;
-    Fields header;
+    Fields header, whole;
     Message message;
 
     void adopt(int socket) {
         int on = 1;
         setsockopt(fd = socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
     }
-    // Of the first message, or 0 if it is not all here.
     static size_t message_length(Text text) {
         size_t head_end = text.find(SOH, LENGTH_AT);
         if (head_end == Text::npos) return 0;

@@ -7,8 +7,10 @@
 #include <cstdio>
 #include <iostream>
 #include <map>
+#include <memory>
 
 #include "broker.hpp"
+#include "databento.hpp"
 
 constexpr Nanos PATIENCE = 30 * SECOND, TICK = SECOND / 1000;
 constexpr int WARM_UP_ORDERS = 2 * TRADED_SERIES, WARM_UP_IN_FLIGHT = 20;
@@ -19,7 +21,7 @@ struct Plan {
     int64_t orders_per_s;  // an open loop
     int64_t quotes_per_s;
     int64_t series;
-    bool mix, burst;
+    bool mix, burst, databento, stop;
     bool gateway;  // it takes the feed, and pauses orders in a wide market
 };
 
@@ -43,7 +45,8 @@ public:
             while (!feed.all_quoted() && feed.has_room()) feed.snapshot();
             return feed.all_quoted();
         });
-        settle(feed);
+        await_feed();
+        if (plan.stop && !is_taken(TRADED_SERIES - 1, true)) fail("the stop was refused");
     }
 
     void warm_up() {
@@ -59,15 +62,17 @@ public:
         Nanos start = now(), cpu_before = now(CLOCK_PROCESS_CPUTIME_ID);
         int64_t updates_before = feed.updates;
         offer_load(start);
-        if (plan.gateway) feed.probe();
+        int64_t updates = feed.updates - updates_before;
+        if (plan.gateway && !plan.databento) feed.probe();
         Nanos orders_done = 0, feed_done = 0;
         until("the last answers", [&] {
             if (!orders_done && !broker.in_flight) orders_done = now();
             if (!feed_done && feed.probe_answered()) feed_done = now();
             return orders_done && feed_done;
         });
+        if (plan.databento) await_feed(), feed_done = now();
         Nanos end = now();
-        if (venue.orders != broker.orders_sent()) fail("the backend did not get each order exactly once");
+        if (venue.orders != broker.orders_sent() + extras_forwarded) fail("the backend did not get each order exactly once");
 
         figures["generator_busy"] = double(now(CLOCK_PROCESS_CPUTIME_ID) - cpu_before) / (end - start);
         figures["orders"] = broker.latencies.size();
@@ -76,8 +81,7 @@ public:
         for (auto [name, thousandths] : {std::pair{"p50_us", 500}, {"p99_us", 990}, {"p999_us", 999}, {"max_us", 1000}})
             figures[name] = broker.latencies.at((broker.latencies.size() * thousandths + 999) / 1000 - 1) / 1e3;
         if (plan.gateway) figures["updates_sent"] = feed.updates;
-        if (feed.updates > updates_before)
-            figures["updates_per_s"] = 1e9 * (feed.updates - updates_before) / (feed_done - start);
+        if (updates) figures["updates_per_s"] = 1e9 * updates / (feed_done - start);
         if (plan.burst) figures["heartbeat_gap_ms"] = std::max(idle.longest_silence, end - idle.last_heard) / 1e6;
     }
 
@@ -94,7 +98,9 @@ private:
     std::vector<std::string> series = list_series(std::max<int64_t>(plan.series, TRADED_SERIES));
     Broker broker{series, plan.mix, plan.gateway};
     Venue venue;
-    Feed feed{series};
+    std::unique_ptr<Feed> source{plan.databento ? new DatabentoFeed(series) : new Feed(series)};
+    Feed& feed = *source;
+    int64_t extras_forwarded = 0;
     Link idle{"IDLE"};  // sends no orders, so all that it hears is heartbeats
     static constexpr size_t LINKS = 4;
     Link* links[LINKS] = {&broker, &venue, &idle, &feed};
@@ -106,6 +112,7 @@ private:
         auto due = [&](int64_t count, int64_t rate) { return start + count * SECOND / rate; };
         for (;;) {
             Nanos time = std::min(now(), end), wake = end;
+            read_clock();
             if (plan.orders_per_s) {
                 while (due(orders, plan.orders_per_s) <= time) broker.new_order(due(orders++, plan.orders_per_s));
                 wake = due(orders, plan.orders_per_s);
@@ -134,6 +141,7 @@ private:
         }
         timespec timeout{0, std::clamp<Nanos>(wake - now(), 0, 50 * TICK)};
         ppoll(waits, std::size(waits), &timeout, nullptr);
+        read_clock();
         for (size_t i = 0; i < LINKS; i++)
             if (waits[i].revents & ~POLLOUT) links[i]->on_readable();
     }
@@ -143,6 +151,21 @@ private:
         for (Nanos deadline = now() + PATIENCE; !done(); turn(now() + TICK))
             if (now() > deadline)
                 fail("gave up waiting for " + awaited + ", with " + std::to_string(broker.in_flight) + " in flight");
+    }
+
+    bool is_taken(size_t index, bool stop) {
+        broker.extra_order(index, stop);
+        until("the answer to an order", [&] { return broker.extra != Broker::UNANSWERED; });
+        extras_forwarded += broker.extra == Broker::ACCEPTED && !stop;
+        return broker.extra == Broker::ACCEPTED;
+    }
+
+    // Until the gateway has read all that the feed has sent. Databento's stream has no TestRequest, so a new series
+    // is quoted, and an order in it is tried until it is taken.
+    void await_feed() {
+        if (!plan.databento) return settle(feed);
+        size_t spare = feed.snapshot();
+        until("the gateway to catch up with the feed", [&] { return is_taken(spare, false); });
     }
 
     void settle(Link& link) {
@@ -158,8 +181,10 @@ int main(int count, char** arguments) try {
         given[argument.substr(0, argument.find('='))] = number(argument.substr(argument.find('=') + 1));
     }
     prctl(PR_SET_TIMERSLACK, 1);  // the default would send each planned order 50 us late
+    read_clock();
     Run run({given.at("milliseconds") * TICK, given.at("in_flight"), given.at("orders_per_s"), given.at("quotes_per_s"),
-             given.at("series"), given.at("mix") > 0, given.at("burst") > 0, given.at("gateway") > 0});
+             given.at("series"), given.at("mix") > 0, given.at("burst") > 0, given.at("databento") > 0,
+             given.at("stop") > 0, given.at("gateway") > 0});
     run.connect();
     run.warm_up();
     run.measure();

@@ -50,6 +50,8 @@ class Relay(NamedTuple):
 
 
 _BOTH: Final = ("throughput", "latency")
+LATENCIES: Final = ("latency", "rate-1000", "rate-5000")
+SLEEPING: Final = "gateway-sleeping"
 REPLICATED: Final = "gateway-nats"
 GATEWAY: Final = "gateway"
 OTHER: Final = "gateway-other"
@@ -63,7 +65,7 @@ RELAYS: Final = {
     ),
     "uvloop": Relay("uvloop, copying bytes", _uvloop),
     DIRECT: Relay("The generator alone", _direct),
-    "gateway-sleeping": Relay("Gateway, no polling", partial(gateway, busy_poll=False), ("latency",)),
+    SLEEPING: Relay("Gateway, no polling", partial(gateway, busy_poll=False), LATENCIES),
     "gateway-console": Relay("Gateway, console open", partial(gateway, console=True), ("rate-5000",)),
     "gateway-portable": Relay("Gateway, uncompiled", partial(gateway, codec="portable"), _BOTH),
     "gateway-fsync": Relay("Gateway, fsync", partial(gateway, journal='durability = "fsync"'), _BOTH),

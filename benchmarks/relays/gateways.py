@@ -117,6 +117,6 @@ def replicated(site: Site) -> Iterator[Started]:
 
 def _run(config: Path, codec: str = "", checkout: Path | None = None) -> AbstractContextManager[Program]:
     command = [sys.executable, "-m", "gateway", "run", "--config", str(config)]
-    settings = {"GATEWAY_ADMIN_TOKEN": _TOKEN} | ({"GATEWAY_CODEC": codec} if codec else {})
+    settings = {"GATEWAY_ADMIN_TOKEN": _TOKEN, "DATABENTO_API_KEY": _TOKEN, "GATEWAY_CODEC": codec}
     settings |= {"PYTHONPATH": str(checkout)} if checkout else {}
     return running("gateway", command, config.parent, talks=False, environment=settings)

@@ -13,6 +13,7 @@ class Site(NamedTuple):
     directory: Path
     venue_port: int
     feed_port: int
+    feed_kind: str
 
 
 class Started(NamedTuple):

@@ -9,7 +9,9 @@ from tests.support.outside import ROOT, missing
 JOURNALS = """
 import hashlib, logging
 from gateway.compiled import COPIES_IN_USE
+from gateway.store import format2, journal
 from tests.simulator.world import World
+journal.encode = format2.encode  # its compiled twin spells the same record in other bytes
 logging.disable()
 print(COPIES_IN_USE)
 for seed in range(1000, 1040):
