@@ -49,8 +49,11 @@ class Declarations:
         for name, kind in _attributes(node, types).items():
             if name not in inherited:
                 yield f"    cdef public {kind} {name}"
+        heirs = [each for each in self._classes.values() if node.name in map(ast.unparse, each.bases)]
+        # A method and what overrides it must be called in the same way.
+        indirect = {each.name for kin in (*bases, *heirs) for each in _methods(kin) if not _signature(each, {})}
         for method in _methods(node):
-            yield from (f"    {line}" for line in _signature(method, types))
+            yield from (f"    {line}" for line in _signature(method, types) if method.name not in indirect)
 
 
 def _undecorated_classes(tree: ast.Module) -> list[ast.ClassDef]:

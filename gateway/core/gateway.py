@@ -66,15 +66,14 @@ class Gateway(Node):
         self._reporter = Reporter(self.step, self.sessions)
         self.engine = Engine(self.step, policy_of(config), self.market, backend, self._reporter, journal, recorded)
         backend.engine = self.engine
-        self._settle_engine = self.builtin.settle if self.builtin else self.engine.settle
         self.fix_feed: FixFeed | None = None
         if feed is not None and feed.kind == "fix":
             roots = subscribed_roots(config) or ["*"]
             self.fix_feed = FixFeed(
-                dialled_profile(config, feed), self.step, self.engine, roots, feed.max_lag_ms, self._settle_engine
+                dialled_profile(config, feed), self.step, self.engine, roots, feed.max_lag_ms, self._settle
             )
             self.sessions[FEED] = self.fix_feed.session
-        self._broker_sessions = BrokerSessions(self.engine, self._reporter, self._settle_engine)
+        self._broker_sessions = BrokerSessions(self.engine, self._reporter, self._settle)
         self._new_config: ConfigFact | None = None
         self.is_config_in_doubt = False  # a takeover changed the limits, and no operator has reloaded since
         self.disk_low = ""  # how low, while it is
@@ -369,7 +368,10 @@ class Gateway(Node):
         self.engine.tick()
 
     def _settle(self) -> None:
-        self._settle_engine()
+        if self.builtin is None:
+            self.engine.settle()
+        else:
+            self.builtin.settle()
 
     def _collect(self, record: Record) -> bool:
         record.engine = self.engine.book.take_changes()

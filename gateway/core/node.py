@@ -1,7 +1,6 @@
 """FIX sessions over a journal. A driver hands in bytes and the time; each call is one step, journalled then sent."""
 
 import sys
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,7 +22,7 @@ from gateway.store.recovery import State
 _SESSION_TICK: Final = 50 * MILLISECOND
 
 
-class Node(ABC):
+class Node:
     """An exception out of any method means that memory and journal may differ: stop, and recover from the journal."""
 
     def __init__(self, settings: GatewaySettings, journal: Journal, now: int) -> None:
@@ -45,23 +44,23 @@ class Node(ABC):
 
     # What a kind of node adds
 
-    @abstractmethod
-    def _begin_step(self) -> None: ...
+    def _begin_step(self) -> None:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _tick(self) -> None: ...
+    def _tick(self) -> None:
+        raise NotImplementedError
 
-    @abstractmethod
     def _settle(self) -> None:
         """Finish whatever the step has set going."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _collect(self, record: Record) -> bool:
         """Add this step's changes; False if there were none."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _snapshot(self, part_size: int) -> Iterator[Record]:
         """Everything that is open. Steps are taken between its records, and all but the last say MORE_FOLLOWS."""
+        raise NotImplementedError
 
     @property
     def _can_copy(self) -> bool:
@@ -69,9 +68,9 @@ class Node(ABC):
         return True
 
     @property
-    @abstractmethod
     def work_due(self) -> int:
         """When `tick` next has work, leaving aside the timers of sessions."""
+        raise NotImplementedError
 
     # Events
 
@@ -82,13 +81,17 @@ class Node(ABC):
     @property
     def next_due(self) -> int:
         """When the driver must next call `tick`. Ask again after every step."""
-        if self.step.links and any(link.has_room for link in self.step.links):
-            return 0
-        if self.step.queueing and any(self.sessions[name].can_send_queued for name in self.step.queueing):
+        if (self.step.links or self.step.queueing) and self._has_output_to_send():
             return 0
         if self.journal.is_copying and self._has_room_for_part:
             return 0
         return min(self._sessions_due, self.work_due)
+
+    def _has_output_to_send(self) -> bool:
+        step = self.step
+        return any(link.has_room for link in step.links) or any(
+            self.sessions[each].can_send_queued for each in step.queueing
+        )
 
     def accept(self, transport: Transport, now: int, host: str = "", names: frozenset[str] = frozenset()) -> Link:
         """A connection has come in from `host`, whose client certificate carries `names`."""

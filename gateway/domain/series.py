@@ -40,7 +40,8 @@ def make_series(root: str, expiry: date, is_put: bool, strike: int) -> Series:
         raise ValueError("the expiry must fall in 2000 to 2099")
     if strike % _OSI_STRIKE_UNIT or not 0 < strike < 10**8 * _OSI_STRIKE_UNIT:
         raise ValueError("the strike must be above 0 and below 100000, with at most three decimal places")
-    symbol = f"{root:<6}{expiry:%y%m%d}{'P' if is_put else 'C'}{strike // _OSI_STRIKE_UNIT:08d}"
+    day = expiry.year % 100 * 10_000 + expiry.month * 100 + expiry.day  # strftime would take longer than all the rest
+    symbol = f"{root:<6}{day:06d}{'P' if is_put else 'C'}{strike // _OSI_STRIKE_UNIT:08d}"
     return Series(symbol.encode(), root, expiry, is_put, strike)
 
 

@@ -5,7 +5,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t
 
-from gateway.market._table cimport OSI_BYTES, Change, Rows, Shortcut
+from gateway.market._table cimport AT_ONCE, OSI_BYTES, Change, Rows, Shortcut
 
 from gateway.domain.price import DOLLAR
 
@@ -33,6 +33,7 @@ cdef enum:
     CMBP_1 = 0xB1
     MAYBE_BAD_BOOK = 4
     BAD_TS_RECV = 8
+    ID_AT = 4
     ID_BYTES = 4
 
 cdef int64_t UNDEF_PRICE = INT64_MAX, PRICE_UNIT = 1_000_000_000 // DOLLAR
@@ -61,30 +62,45 @@ cdef class Names:
             name = <Name*>add_row(&self.rows, &instrument, ID_BYTES)
             memcpy(name.symbol, PyBytes_AS_STRING(symbol), OSI_BYTES)
 
-    def take_quotes(
-        self, Shortcut shortcut not None, bytes data not None, size_t at, held, uint64_t until
-    ):
-        cdef Quote quote
-        cdef Change change
-        cdef Name* name
+    def take_quotes(self, Shortcut shortcut not None, bytes data not None, size_t at, held, uint64_t until):
+        cdef Change[AT_ONCE] changes
+        cdef const Quote* quotes
         cdef uint64_t latest = 0
-        cdef size_t end = len(data)
+        cdef size_t end = len(data), ahead = 2, count  # little is read in vain if the first cannot be taken
         cdef bint is_holding = held
-        memset(&change, 0, sizeof(Change))
-        while at <= end and end - at >= sizeof(Quote):
-            memcpy(&quote, PyBytes_AS_STRING(data) + at, sizeof(Quote))
-            if not is_plain(&quote) or quote.ts_recv > until:
+        while at <= end:
+            quotes = <const Quote*>(PyBytes_AS_STRING(data) + at)
+            count = read_quotes(&self.rows, quotes, min(ahead, (end - at) // sizeof(Quote)), until, changes)
+            shortcut.expect(changes, count)
+            for each in range(count):
+                if is_holding and PyBytes_FromStringAndSize(<char*>changes[each].symbol, OSI_BYTES) in held:
+                    return at, latest
+                if not shortcut.take(&changes[each], 1):
+                    return at, latest
+                at, latest = at + sizeof(Quote), quotes[each].ts_recv
+            if count < ahead:
                 break
-            name = <Name*>find_row(&self.rows, &quote.instrument, ID_BYTES)
-            if not name or (is_holding and PyBytes_FromStringAndSize(<char*>name.symbol, OSI_BYTES) in held):
-                break
-            memcpy(change.symbol, name.symbol, OSI_BYTES)
-            change.bid, change.ask = price_of(quote.bid), price_of(quote.ask)
-            change.bid_size, change.ask_size = quote.bid_size if change.bid else 0, quote.ask_size if change.ask else 0
-            if change.bid < 0 or change.ask < 0 or not shortcut.take(&change, 1):
-                break
-            at, latest = at + sizeof(Quote), quote.ts_recv
+            ahead = min(4 * ahead, <size_t>AT_ONCE)
         return at, latest
+
+
+cdef size_t read_quotes(Rows* names, const Quote* quotes, size_t most, uint64_t until, Change* changes) noexcept:
+    """Returns how many were plain, from the first."""
+    cdef const Quote* quote
+    cdef Change* change
+    cdef Name* name
+    cdef uint32_t instrument
+    prefetch_rows(names, <const char*>quotes + ID_AT, ID_BYTES, sizeof(Quote), most)
+    for at in range(most):
+        quote, change, instrument = &quotes[at], &changes[at], quotes[at].instrument
+        name = <Name*>find_row(names, &instrument, ID_BYTES)
+        memset(change, 0, sizeof(Change))
+        change.bid, change.ask = price_of(quote.bid), price_of(quote.ask)
+        if not (name and is_plain(quote)) or quote.ts_recv > until or change.bid < 0 or change.ask < 0:
+            return at
+        change.bid_size, change.ask_size = quote.bid_size if change.bid else 0, quote.ask_size if change.ask else 0
+        memcpy(change.symbol, name.symbol, OSI_BYTES)
+    return most
 
 
 cdef inline bint is_plain(const Quote* quote) noexcept:

@@ -11,9 +11,6 @@ from gateway.market import table as _twin
 
 include "../domain/_rows.pxi"
 
-cdef enum:
-    MAX_CHANGES = 512  # in one message
-
 cdef struct Row:
     uint32_t link
     unsigned char[OSI_BYTES] symbol
@@ -109,6 +106,9 @@ cdef class Shortcut:
     def __cinit__(self, market, is_awaited):
         self.table, self.market, self.is_awaited = <SeriesTable?>market.series, market, is_awaited
         self.epoch, self.openings, self.day, self.now = market.epoch, market.openings, market.day, market.now
+
+    cdef void expect(self, const Change* changes, int count) noexcept:
+        prefetch_rows(&self.table.rows, changes.symbol, OSI_BYTES, sizeof(Change), count)
 
     cdef int take(self, const Change* changes, int count) except -1:
         """All of one event, or none of it."""

@@ -88,12 +88,14 @@ class Usage(Struct, gc=False):
 
     def recount(self, use: ClassUse) -> None:
         """Call after changing one that is `in_totals`. Roots deliver different things, so none offsets another."""
-        before, now = use.in_totals or (0, 0), (max(use.reach(False), 0), max(use.reach(True), 0))
-        use.in_totals = now
+        was_short, was_long = use.in_totals or (0, 0)
+        short, long = use.in_totals = max(use.selling - use.net, 0), max(use.buying + use.net, 0)
         for name in use.root.names:
-            totals = self.totals.setdefault(name, [0, 0])
-            totals[0] += now[0] - before[0]
-            totals[1] += now[1] - before[1]
+            totals = self.totals.get(name) or self.totals.setdefault(name, [0, 0])
+            if short != was_short:
+                totals[0] += short - was_short
+            if long != was_long:
+                totals[1] += long - was_long
 
     def add_traded(self, root: Root, notional: int, net: int) -> None:
         use = self.use_of(root)

@@ -139,7 +139,7 @@ class Driver:
         if self._timer_due:
             self.loop_lags.observe(max(time_ns() - self._timer_due, 0))
         self._timer, self._timer_due = None, NEVER
-        self.attempt(self.node.tick)
+        self.attempt(lambda now: self.node.tick(now))
 
     def _verify(self, check: Callable[[], bool], done: Callable[[bool], None]) -> None:
         def finish(result: "asyncio.Future[bool]") -> None:

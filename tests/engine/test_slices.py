@@ -109,6 +109,7 @@ def lines_in_the_longest_step(rig, event):
     return max(counts)
 
 
+@pytest.mark.interpreted
 @pytest.mark.parametrize("event", EVENTS)
 def test_the_longest_step_does_not_grow_with_the_book(event):
     small, large = (lines_in_the_longest_step(busy_rig(size), EVENTS[event]) for size in (120, 360))

@@ -8,7 +8,7 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from gateway.core.node import Node
+from gateway.core.gateway import Gateway
 from gateway.domain.errors import UserError
 from gateway.store.index import KEPT_DAYS
 from gateway.store.journal import Journal
@@ -30,12 +30,17 @@ class Walk:
     def __init__(self, seed, built_in, monkeypatch):
         """With an odd seed, each snapshot is spread over several of its steps."""
         self.random = Random(seed)
-        self.rig = Rig(session=MAKER, venue=None if built_in else "", segment_bytes=1, part_size=2 * (seed % 2))
         self.copied_to = 0
         self.caught_copying = 0
-        has_room = Node._has_room_for_part.fget
-        in_turn = property(lambda node: node._copied_to <= self.copied_to and has_room(node))
-        monkeypatch.setattr(Node, "_has_room_for_part", in_turn)
+        walk = self
+
+        class CopiesInTurn(Gateway):
+            @property
+            def _has_room_for_part(self):
+                return self._copied_to <= walk.copied_to and super()._has_room_for_part
+
+        monkeypatch.setattr("tests.support.rig.Gateway", CopiesInTurn)
+        self.rig = Rig(session=MAKER, venue=None if built_in else "", segment_bytes=1, part_size=2 * (seed % 2))
         self.names = ["NONE"]
         self.at_venue = {}
         self.day = date(2026, 12, 15)

@@ -73,7 +73,7 @@ cdef inline object fault_of(Cursor* cursor, bint repeated, bint in_body, Layout 
         return Fault.INVALID_TAG_NUMBER
     if not well_formed(rule.kind, cursor.value):
         return Fault.INCORRECT_DATA_FORMAT
-    if rule.enumerated and copy_of(cursor.value) not in VALUES[cursor.row]:
+    if rule.enumerated and copy_of(cursor.value) not in <frozenset>VALUES[cursor.row]:
         return Fault.VALUE_OUT_OF_RANGE
     return None
 

@@ -32,7 +32,7 @@ cdef int highest_tag() except -1:
 # Row 0 is blank, and stands for every tag that the tables do not reach.
 cdef int ROWS = highest_tag() + 1
 cdef list TAG_OBJECTS = list(range(ROWS))
-cdef list VALUES = [dictionary.VALUES.get(tag) for tag in range(ROWS)]
+cdef list VALUES = [frozenset(dictionary.VALUES.get(tag, ())) for tag in range(ROWS)]
 
 
 cdef Rule* make_rules() except NULL:

@@ -73,7 +73,7 @@ cdef inline int64_t read_price(Span text) noexcept:
             if not unit and text.at[i] != c'0':
                 return -1
             value += (text.at[i] - c'0') * unit
-        elif value >= 10_000_000_000_000 * DOLLAR:  # this would be the fifteenth whole digit
+        elif value >= 10_000_000_000_000LL * DOLLAR:  # this would be the fifteenth whole digit
             return -1
         else:
             value = value * 10 + (text.at[i] - c'0') * DOLLAR

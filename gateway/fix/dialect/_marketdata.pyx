@@ -11,7 +11,7 @@ from cpython.mem cimport PyMem_Calloc
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-from gateway.market._table cimport OSI_BYTES, UNSTATED, Change, Shortcut
+from gateway.market._table cimport AT_ONCE, MAX_CHANGES, OSI_BYTES, UNSTATED, Change, Shortcut
 
 from gateway.domain import price as _price
 from gateway.domain import update as _update
@@ -26,7 +26,6 @@ include "../codec/_envelope.pxi"
 
 cdef enum:
     SERIES_FIELDS = 7
-    MAX_ENTRIES = 512
     NOT_PLAIN = -1
     ROOT_BYTES = 6
     OSI_TAIL = 15  # YYMMDD, C or P, and the strike
@@ -272,7 +271,7 @@ cdef int increments(Cursor* cursor, Change* changes) noexcept:
         more = read_entry(cursor, MD_UPDATE_ACTION, &naming, &entry)
         if naming.given:
             is_named = spell(symbol, &naming)
-        if count == MAX_ENTRIES or not is_named or entry.is_unusual or not increment(&entry, &changes[count]):
+        if count == MAX_CHANGES or not is_named or entry.is_unusual or not increment(&entry, &changes[count]):
             return NOT_PLAIN
         memcpy(changes[count].symbol, symbol, OSI_BYTES)
         count += 1
@@ -300,7 +299,7 @@ cdef inline bint increment(Entry* entry, Change* change) noexcept:
 
 cdef list read_updates(bytes raw, bint is_snapshot):
     cdef Cursor cursor
-    cdef Change[MAX_ENTRIES] changes
+    cdef Change[MAX_CHANGES] changes
     cdef const Change* each
     cdef Header header
     if len(raw) <= TRAILER_BYTES or memcmp(start_of(raw) + len(raw) - TRAILER_BYTES - 1, b"\x0110=", 4):
