@@ -92,6 +92,7 @@ cdef inline void* find_row(Rows* rows, const void* key, size_t key_bytes) noexce
 cdef inline void prefetch_rows(Rows* rows, const void* keys, size_t key_bytes, size_t stride, size_t count) noexcept:
     """Waiting for memory is most of a lookup's cost, and many lookups can wait at once."""
     cdef (uint32_t*)[AT_ONCE] chains
+    cdef size_t at
     cdef char* row
     count = min(count, <size_t>AT_ONCE)
     for at in range(count):
