@@ -44,8 +44,9 @@ SOURCES := pyproject.toml setup.py $(wildcard compilation/*.*) $(shell find gate
 	gateway/compiled/modules.txt $(shell cat gateway/compiled/modules.txt)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 
+# The demo does not need the engine compiled, which would take two minutes.
 .venv/product: $(SOURCES) | $(BIN)/python
-	$(INSTALL) .
+	GATEWAY_BUILD=quick $(INSTALL) .
 	@touch $@
 
 .venv/test: $(SOURCES) | $(BIN)/python

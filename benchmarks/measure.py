@@ -14,6 +14,7 @@ from benchmarks.programs import BUILD, HERE, Failed, built, running
 from benchmarks.relays import DIRECT, GATEWAY, OTHER, RELAYS
 from benchmarks.relays.site import Site
 from benchmarks.scenarios import SCENARIOS, Scenario
+from gateway.compiled import ENGINE
 from gateway.fix.codec import CODEC
 
 Figures = dict[str, float]
@@ -82,5 +83,11 @@ def measure(scenarios: Sequence[str], relays: Sequence[str], rounds: int, second
         if not outcome["failures"]:
             runs = outcome["runs"]
             outcome["median"] = {figure: statistics.median(run[figure] for run in runs) for figure in runs[0]}
-    method = {"date": f"{datetime.now(UTC):%Y-%m-%d}", "codec": CODEC, "rounds": rounds, "seconds": seconds}
+    method = {
+        "date": f"{datetime.now(UTC):%Y-%m-%d}",
+        "codec": CODEC,
+        "engine": ENGINE,
+        "rounds": rounds,
+        "seconds": seconds,
+    }
     return Results(method=machine.describe() | method, scenarios=outcomes)

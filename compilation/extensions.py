@@ -43,7 +43,9 @@ def written_in_cython() -> list[Extension]:
 
 
 def written_in_python() -> list[Extension]:
-    """Copies of the modules that gateway/compiled lists."""
+    """Copies of the modules that gateway/compiled lists. They take most of the build's time."""
+    if os.environ.get("GATEWAY_BUILD") == "quick":
+        return []
     loader = runpy.run_path(str(_COPIES / "__init__.py"))
     paths, names = loader["sources"](), loader["names_of_copies"]()
     for old in _COPIES.glob("*.so"):
@@ -57,7 +59,7 @@ def written_in_python() -> list[Extension]:
             f"gateway.compiled.{names[module]}",
             [_with_quick_fields((_STAGE / path).with_suffix(".c")).as_posix()],
             depends=[_FIELDS],
-            extra_compile_args=[_NO_DEBUG, "-O1", "-fno-plt", "-include", _FIELDS],  # -O2 is no quicker to run
+            extra_compile_args=[_NO_DEBUG, "-O2", "-fno-plt", "-include", _FIELDS],
             optional=True,
         )
         for module, path in paths.items()

@@ -4,10 +4,10 @@ RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev &
 # nats, databento, or both with a comma between
 ARG EXTRAS=nats
 COPY . /src
-# The install succeeds without the compiled codec, so the last line insists on it.
+# The install succeeds with nothing compiled, so the last line insists.
 RUN python -m venv /opt/gateway \
     && /opt/gateway/bin/pip install --no-cache-dir "/src[${EXTRAS}]" \
-    && /opt/gateway/bin/gateway --version | grep compiled
+    && /opt/gateway/bin/gateway --version | grep 'compiled codec and the compiled engine'
 
 FROM python:3.11-slim-bookworm
 RUN groupadd --gid 10001 gateway \

@@ -52,10 +52,11 @@ def build_app(wanted: str) -> "typer.Typer":
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from gateway.compiled import ENGINE
         from gateway.fix.codec import CODEC
         from gateway.ops.release import RELEASE
 
-        print(f"options-risk-gateway {RELEASE}, with the {CODEC} codec")
+        print(f"options-risk-gateway {RELEASE}, with the {CODEC} codec and the {ENGINE} engine")
         sys.exit(0)
 
 

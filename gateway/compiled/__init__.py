@@ -63,3 +63,4 @@ def _install() -> bool:
 COPIES_IN_USE: Final = (
     __name__ == "gateway.compiled" and _IS_WANTED and _install()
 )  # the build runs this file by its path
+ENGINE: Final = "compiled" if COPIES_IN_USE else "interpreted"

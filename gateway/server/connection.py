@@ -6,6 +6,8 @@ from typing import Final, Protocol, cast
 from gateway.fix.session.link import Link
 
 _SLICE: Final = 16 << 10  # of one connection's bytes, before the others get a turn
+_TRAILER: Final = b"\x0110="
+_CHECKSUM_BYTES: Final = 4
 _LINGER_S: Final = 2.0
 
 
@@ -77,7 +79,10 @@ class Connection(asyncio.Protocol):
             self._linger = asyncio.get_running_loop().call_later(_LINGER_S, self._transport.abort)
 
     def _read_slice(self) -> None:
-        data, self._unread = bytes(self._unread[:_SLICE]), self._unread[_SLICE:]
+        data = bytes(self._unread[:_SLICE])
+        if len(data) == _SLICE and (trailer := data.rfind(_TRAILER, 0, -_CHECKSUM_BYTES)) >= 0:
+            data = data[: trailer + len(_TRAILER) + _CHECKSUM_BYTES]  # a quote cut in two would take the slow way
+        self._unread = self._unread[len(data) :]
         if data and self.link is not None:
             self._driver.received(self.link, data)
         if self._unread:

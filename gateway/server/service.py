@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine
 from time import time_ns
 from typing import Any, Final
 
+from gateway.compiled import ENGINE
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.load import load_config
 from gateway.config.positions import with_positions
@@ -60,7 +61,13 @@ class Service:
             self.spawn(self._adapter.run(Sink(self.driver, self.gateway)))
         elif config.feed is not None:
             self.spawn(Dialler(self.driver, FEED, config.feed, lambda: self.credentials.feed).run())
-        _log.info("%s is listening for FIX on %s, with the %s codec", config.gateway.comp_id, self.address, CODEC)
+        _log.info(
+            "%s is listening for FIX on %s, with the %s codec and the %s engine",
+            config.gateway.comp_id,
+            self.address,
+            CODEC,
+            ENGINE,
+        )
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> None:
         """Run something for as long as the service does. If it fails, the service halts."""

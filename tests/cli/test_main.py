@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from gateway.cli.main import COMMANDS, main
+from gateway.compiled import ENGINE
 from gateway.fix.codec import CODEC
 from gateway.ops.release import RELEASE
 
@@ -24,7 +25,9 @@ def test_each_command_has_help(command, monkeypatch, capsys):
 
 def test_version_names_the_release_and_the_codec(monkeypatch, capsys):
     assert exit_status(monkeypatch, "--version") == 0
-    assert capsys.readouterr().out == f"options-risk-gateway {RELEASE}, with the {CODEC} codec\n"
+    assert (
+        capsys.readouterr().out == f"options-risk-gateway {RELEASE}, with the {CODEC} codec and the {ENGINE} engine\n"
+    )
 
 
 def test_ctrl_c_while_a_command_loads_exits_quietly(monkeypatch, capsys):

@@ -73,9 +73,15 @@ cdef inline object fault_of(Cursor* cursor, bint repeated, bint in_body, Layout 
         return Fault.INVALID_TAG_NUMBER
     if not well_formed(rule.kind, cursor.value):
         return Fault.INCORRECT_DATA_FORMAT
-    if rule.enumerated and copy_of(cursor.value) not in <frozenset>VALUES[cursor.row]:
+    if rule.enumerated and not is_listed(cursor):
         return Fault.VALUE_OUT_OF_RANGE
     return None
+
+
+cdef inline bint is_listed(Cursor* cursor) except -1:
+    if cursor.value.size == 1:
+        return RULES[cursor.row].letters[cursor.value.at[0] >> 6] >> (cursor.value.at[0] & 63) & 1
+    return copy_of(cursor.value) in VALUES[cursor.row]
 
 
 cdef inline bint well_formed(int kind, Span value) noexcept:

@@ -6,6 +6,7 @@ cdef struct Rule:
     byte header
     byte framing
     byte enumerated
+    uint64_t[4] letters  # of an enumerated one: a bit for each value that is one byte
     byte series_slot  # 1 + its place in tags.SERIES
 
 cdef enum:  # what a layout says of a tag
@@ -32,12 +33,12 @@ cdef int highest_tag() except -1:
 # Row 0 is blank, and stands for every tag that the tables do not reach.
 cdef int ROWS = highest_tag() + 1
 cdef list TAG_OBJECTS = list(range(ROWS))
-cdef list VALUES = [frozenset(dictionary.VALUES.get(tag, ())) for tag in range(ROWS)]
+cdef list VALUES = [dictionary.VALUES.get(tag, ()) for tag in range(ROWS)]
 
 
 cdef Rule* make_rules() except NULL:
     cdef Rule* rules = <Rule*>PyMem_Calloc(ROWS, sizeof(Rule))
-    cdef int tag
+    cdef int tag, letter
     if not rules:
         raise MemoryError
     for tag in range(1, ROWS):
@@ -46,6 +47,8 @@ cdef Rule* make_rules() except NULL:
         rules[tag].header = tag in dictionary.HEADER
         rules[tag].framing = tag in dictionary.FRAMING
         rules[tag].enumerated = tag in dictionary.VALUES
+        for letter in [value[0] for value in VALUES[tag] if len(value) == 1]:
+            rules[tag].letters[letter >> 6] |= <uint64_t>1 << (letter & 63)
     for slot, tag in enumerate(tags.SERIES, 1):
         rules[tag].series_slot = slot
     return rules
