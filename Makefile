@@ -5,7 +5,7 @@ unexport PYTHONDONTWRITEBYTECODE
 ON_THE_OLDEST := tests/cli/test_desk.py tests/cli/test_help.py tests/ops/test_desk.py tests/server/test_staying_up.py \
 	tests/replication/test_stream.py tests/store/test_fixture.py tests/market
 
-.PHONY: demo test test-oldest lint bench clean
+.PHONY: demo test test-oldest lint bench fuzz clean
 
 demo: .venv/product
 	@$(BIN)/gateway demo
@@ -31,6 +31,10 @@ lint: .venv/lint
 
 bench: .venv/test
 	$(BIN)/python -m benchmarks
+
+# Needs clang and its sanitizers' runtime.
+fuzz: .venv/test
+	tests/fuzz/run $(SECONDS)
 
 clean:
 	rm -rf .venv build dist *.egg-info
