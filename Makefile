@@ -14,7 +14,7 @@ demo: .venv/product
 test: .venv/test
 	$(BIN)/pytest -q -n auto -m "not interpreted"
 	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto -m interpreted tests/simulator
-	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/market tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
 
 # The commands, HTTP and the standby, on the oldest release of each library that pyproject.toml allows.
 test-oldest:

@@ -2,7 +2,7 @@
 """The compiled twin of table.py, at 104 bytes a series; and the shortcut by which a feed's bytes reach it."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from libc.stdint cimport INT64_MIN, int32_t, int64_t
 
 from gateway.domain import update as _update
@@ -30,15 +30,20 @@ cdef inline object as_object(int64_t price):
 
 
 cdef inline int64_t as_number(object price) except? -1:
-    return NO_PRICE if price is None else <int64_t>price
+    return NO_PRICE if price is None else <int64_t>int(price)
 
 
 cdef inline bytes symbol_at(const unsigned char* symbol):
     return PyBytes_FromStringAndSize(<const char*>symbol, OSI_BYTES)
 
 
-cdef inline Row* row_of(SeriesTable table, bytes symbol) noexcept:
-    return <Row*>find_row(&table.rows, PyBytes_AS_STRING(symbol), OSI_BYTES) if len(symbol) == OSI_BYTES else NULL
+cdef inline bint is_symbol(object symbol) noexcept:
+    """An adapter may give a subclass of bytes, as NumPy does."""
+    return PyBytes_Check(symbol) and PyBytes_GET_SIZE(symbol) == OSI_BYTES
+
+
+cdef inline Row* row_of(SeriesTable table, object symbol) noexcept:
+    return <Row*>find_row(&table.rows, PyBytes_AS_STRING(symbol), OSI_BYTES) if is_symbol(symbol) else NULL
 
 
 @cython.final
@@ -52,10 +57,10 @@ cdef class SeriesTable:
     def __len__(self):
         return self.rows.count
 
-    def __contains__(self, bytes symbol not None):
+    def __contains__(self, symbol):
         return row_of(self, symbol) != NULL
 
-    def get(self, bytes symbol not None):
+    def get(self, symbol):
         cdef Row* found = row_of(self, symbol)
         if not found:
             return None
@@ -65,9 +70,9 @@ cdef class SeriesTable:
             row.opening, row.quoted_at, as_object(row.last_before), row.day, row.opened_at,
         )
 
-    def put(self, bytes symbol not None, nbbo):
+    def put(self, symbol, nbbo):
         cdef Row new
-        if len(symbol) != OSI_BYTES:
+        if not is_symbol(symbol):
             raise ValueError("not a padded OSI symbol")
         new.bid, new.ask = as_number(nbbo.bid), as_number(nbbo.ask)
         new.last, new.last_before = as_number(nbbo.last), as_number(nbbo.last_before)
@@ -93,7 +98,7 @@ cdef class SeriesTable:
 
 
 cdef inline uint32_t _size(object size) except? 0:
-    return 0 if size < 0 else MAX_SIZE if size > MAX_SIZE else <uint32_t>int(size)
+    return <uint32_t>int(min(size, MAX_SIZE)) if size and size > 0 else 0
 
 
 @cython.final

@@ -37,7 +37,10 @@ class SeriesTable:
     def put(self, symbol: bytes, nbbo: Nbbo) -> None:
         if symbol not in self._quotes:
             self._symbols.append(symbol)
-        self._quotes[symbol] = replace(nbbo, bid_size=_kept(nbbo.bid_size), ask_size=_kept(nbbo.ask_size))
+        kept = self._quotes[symbol] = replace(nbbo, bid_size=_kept(nbbo.bid_size), ask_size=_kept(nbbo.ask_size))
+        # An adapter may give a float, or one of NumPy's integers.
+        kept.bid, kept.ask = kept.bid and int(kept.bid), kept.ask and int(kept.ask)
+        kept.last, kept.last_before = kept.last and int(kept.last), kept.last_before and int(kept.last_before)
 
     def symbols(self, first: int, end: int) -> list[bytes]:
         """By their places, for work in slices. A new series goes last."""
@@ -51,4 +54,4 @@ class SeriesTable:
 
 
 def _kept(size: int) -> int:
-    return 0 if size < 0 else MAX_SIZE if size > MAX_SIZE else int(size)
+    return int(min(size, MAX_SIZE)) if size and size > 0 else 0

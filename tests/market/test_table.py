@@ -60,3 +60,16 @@ def test_an_adapters_price_beyond_any_real_one_voids_the_quote_and_is_no_last_sa
     assert rig.gateway.market.quote(CALL.encode()).last == 10_500
     rig.gateway.apply_updates([Update(CALL.encode(), ask=price, ask_size=2**64)], rig.now)
     rig.refused("NO_MARKET_DATA", "A", "buy", 1, "1.00")
+
+
+def test_an_adapter_may_give_the_values_that_a_data_frame_does():
+    class Symbol(bytes):
+        pass
+
+    rig = Rig("[classes.XYZ]")
+    rig.gateway.apply_updates([Update(Symbol(CALL.encode()), 10_000.0, float("nan"), 11_000.0, 7.0)], rig.now)
+    nbbo = rig.gateway.market.quote(CALL.encode())
+    assert repr((nbbo.bid, nbbo.bid_size, nbbo.ask, nbbo.ask_size)) == "(10000, 0, 11000, 7)"
+    rig.working("A", "buy", 1, "1.05")
+    rig.restart()
+    assert len(rig.engine.book.open) == 1

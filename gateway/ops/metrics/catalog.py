@@ -9,6 +9,7 @@ from typing import Any, Final, Literal, NamedTuple, get_args
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
+from gateway.compiled import ENGINE
 from gateway.core.gateway import Gateway
 from gateway.core.profiles import BACKEND, FEED
 from gateway.domain.breaks import BreakKind
@@ -146,7 +147,8 @@ _FIRM: Final = ("firm", "account")
 # fmt: off
 OF_THE_HOST: Final = (
     Definition("gauge", "gateway_build_info", "Always 1; the release, the FIX codec in use and the Python version",
-               lambda _: [((RELEASE, CODEC, platform.python_version()), 1)], ("version", "codec", "python")),
+               lambda _: [((RELEASE, CODEC, ENGINE, platform.python_version()), 1)],
+               ("version", "codec", "engine", "python")),
     Definition("gauge", "gateway_identity_info", "Always 1; an active gateway and its standbys share these labels",
                _identity, ("comp_id", "shard")),
     Definition("gauge", "gateway_active", "1 on the active gateway, 0 on a standby",
