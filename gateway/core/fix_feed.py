@@ -43,7 +43,7 @@ class FixFeed:
         self._roots = [root.encode() for root in roots]
         self._max_lag = max_lag_ms * MILLISECOND
         self.session = Session(profile, step, self)
-        self.session.on_run = self._on_run
+        self.session.on_run, self.session.on_missed = self._on_run, self._on_missed
         self._identity = (b"8=%b\x01" % profile.version.encode(), profile.target.encode(), profile.sender.encode())
         self._reader = FeedReader(engine.market.max_series)
         self._subscriptions: Subscriptions | None = None
@@ -53,13 +53,14 @@ class FixFeed:
         self._probed = 0
         self._epoch = 0
         self._trouble = ""
+        self._has_lost_messages = False  # on this connection
 
     def check(self) -> None:
         """Call before anything relies on the feed."""
         session, now = self.session, self._step.now
         if not session.in_sync:
             trouble = "the feed is not connected"
-        elif session.has_gap:
+        elif session.has_gap or self._has_lost_messages:
             trouble = "the feed has skipped messages"
         elif now - session.last_received > session.heartbeat * 3 // 2:
             trouble = "the feed is silent past its heartbeat"
@@ -73,6 +74,8 @@ class FixFeed:
 
     def tick(self) -> None:
         now = self._step.now
+        if self.session.in_sync and self._has_lost_messages:
+            self.session.logout(Disconnect.FEED_GAP, "messages were lost, so every series needs a new snapshot")
         if self.session.in_sync and self._epoch != self._engine.market.epoch:
             self.session.logout(Disconnect.ROLLOVER, "a new day needs new snapshots")
         if self._subscriptions is not None and self.session.in_sync and self._subscriptions.tick():
@@ -86,7 +89,7 @@ class FixFeed:
             self.session.send_test_request()  # in a quiet market only its answer can show that we have caught up
 
     def on_up(self, session: Session) -> None:
-        self._least_lag, self._lagging_since = session.logon_lag, 0
+        self._least_lag, self._lagging_since, self._has_lost_messages = session.logon_lag, 0, False
         self._engine.market.forget_quotes()
         self._epoch = self._engine.market.epoch
         self._reader = FeedReader(self._engine.market.max_series)
@@ -98,6 +101,12 @@ class FixFeed:
 
     def on_down(self, session: Session) -> None:
         self.check()
+
+    def _on_missed(self, rejected: Message | None) -> None:
+        """What was gap-filled or rejected may have been any series' quote, or a halt."""
+        if rejected is None or rejected.type not in msgtypes.ADMIN:
+            self._has_lost_messages = True
+            self.check()
 
     def _on_bytes(self, link: Link, data: bytes) -> None:
         """Plain quotes go straight to the cache. What stops that is decoded: one message, then more if it keeps on."""

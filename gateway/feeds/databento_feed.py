@@ -5,6 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Final, Literal
 
 import databento_dbn as dbn
@@ -22,7 +23,7 @@ from gateway.feeds.dbn_records import (
     UnknownInstrument,
     may_have_gap,
 )
-from gateway.feeds.dbn_stream import DbnStream
+from gateway.feeds.dbn_stream import DbnStream, Unreadable
 from gateway.market.calendar import TradingCalendar
 from gateway.market.table import Shortcut
 
@@ -66,15 +67,18 @@ class DatabentoFeed:
         self._warned_of_unknown = False
 
     async def run(self, sink: FeedSink) -> None:
-        retry = FIRST_RETRY_S
+        retry, last_why = FIRST_RETRY_S, ""
         while True:
             started = time.monotonic()
             try:
                 async with connect(self._key, self._address, self._roots, self._status_from) as session:
                     await self._follow(session, sink)
             except SessionEnded as ended:
-                self._state = "down"
-                sink.down(f"Databento: {self._without_key(str(ended))}")
+                why = f"Databento: {self._without_key(str(ended))}"
+                if self._state != "up" and why != last_why:  # the gateway logs only that a current feed has stopped
+                    log.warning("%s", why)
+                self._state, last_why = "down", why
+                sink.down(why)
             if time.monotonic() - started > LONGEST_RETRY_S:
                 retry = FIRST_RETRY_S
             await asyncio.sleep(retry)
@@ -86,14 +90,16 @@ class DatabentoFeed:
         silences, self._data_at, self._lagging_since, self._doubted = 0, time.time_ns(), 0, False
         while silences < _SILENCES_BEFORE_RECONNECT:
             is_holding = bool(translator.held)
-            data = await session.take(QUOTE_FOLLOWS_WITHIN / SECOND if is_holding else patience)
-            silences = 0 if data else silences + (not is_holding)
-            if not data:
+            has_news = await _receive(session, stream, QUOTE_FOLLOWS_WITHIN / SECOND if is_holding else patience)
+            silences = 0 if has_news else silences + (not is_holding)
+            if not has_news:
                 _apply(translator.held.release(), sink)
             if silences:
                 self._turn_stale(f"Databento has been silent for {patience:g} s", sink)
-            stream.add(data)
-            self._read(stream, translator, sink)
+            try:
+                self._read(stream, translator, sink)
+            except (Unreadable, dbn.DBNError) as error:  # the latter when a record's text is asked for
+                raise SessionEnded(f"the stream cannot be read: {error}") from None
         raise SessionEnded(f"silent for {silences * patience:g} s")
 
     def _read(self, stream: DbnStream, translator: Translator, sink: FeedSink) -> None:
@@ -107,19 +113,15 @@ class DatabentoFeed:
             stream.at, latest = translator.names.take_quotes(shortcut, stream.data, stream.at, held.series, held.until)
 
         while True:
+            began = stream.at
             if take_quotes is not None and stream.is_at_a_quote:
                 take_quotes(read)
-            if latest:
+            if stream.at > began:
                 self._data_at, self._doubted = time.time_ns(), False
                 self._judge_lag(latest, sink)
-                latest = 0
-            try:
-                records = stream.take()
-            except ValueError as error:
-                raise SessionEnded(str(error)) from None
-            if records is None:
+            if not stream.has_record:
                 return
-            for record in records:
+            for record in stream.take():
                 self._handle(record, translator, sink)
 
     def _handle(self, record: object, translator: Translator, sink: FeedSink) -> None:
@@ -196,6 +198,15 @@ class DatabentoFeed:
 
     def _without_key(self, text: str) -> str:
         return " ".join(text.replace(self._key, "***").replace(self._key[-_KEY_SUFFIX:], "***").split())[:300]
+
+
+async def _receive(session: Session, stream: DbnStream, timeout: float) -> bool:
+    """False if no whole record comes in time. A trickle of bytes is no sign of life."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout):
+            while not stream.has_record:
+                stream.add(await session.take())
+    return stream.has_record
 
 
 def _apply(updates: Iterable[Update], sink: FeedSink) -> None:

@@ -3,10 +3,9 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Final
 
-from databento import BentoError
 from databento.live.protocol import DatabentoLiveProtocol
 
 HEARTBEAT_S: Final = 5  # the shortest that Databento allows
@@ -24,20 +23,26 @@ class SessionEnded(Exception):
     pass
 
 
+class _Client(DatabentoLiveProtocol):
+    def buffer_updated(self, nbytes: int) -> None:
+        try:
+            super().buffer_updated(nbytes)
+        except Exception as error:  # the event loop would log it whole, and it may quote the end of the key
+            if not self.disconnected.done():
+                self.disconnected.set_exception(SessionEnded(f"the logon cannot be read: {error}"))
+
+
 class Session:
     def __init__(self, stream: asyncio.StreamReader) -> None:
         self._stream = stream
 
-    async def take(self, timeout: float) -> bytes:
-        """The next slice, or nothing after `timeout` seconds. Raises SessionEnded after the last."""
+    async def take(self) -> bytes:
+        """The next slice. Raises SessionEnded after the last."""
         await asyncio.sleep(0)
         try:
-            async with asyncio.timeout(timeout) as limit:
-                data = await self._stream.read(SLICE)
+            data = await self._stream.read(SLICE)
         except OSError as error:
-            if limit.expired():
-                return b""
-            raise SessionEnded(_words(error)) from None
+            raise SessionEnded(str(error) or type(error).__name__) from None
         if not data:
             raise SessionEnded("the connection was closed")
         return data
@@ -48,7 +53,7 @@ async def connect(
     key: str, address: tuple[str, int] | None, roots: Sequence[str], status_from: int | None
 ) -> AsyncIterator[Session]:
     """`status_from` asks for the halts and resumptions since that time to be sent again. Raises SessionEnded."""
-    client = DatabentoLiveProtocol(key, _DATASET, heartbeat_interval_s=HEARTBEAT_S, slow_reader_behavior="warn")
+    client = _Client(key, _DATASET, heartbeat_interval_s=HEARTBEAT_S, slow_reader_behavior="warn")
     stream, transport = asyncio.StreamReader(_READ_AHEAD), None
     try:
         try:
@@ -73,12 +78,9 @@ async def connect(
 
 async def _log_on(client: DatabentoLiveProtocol) -> None:
     await asyncio.wait((client.authenticated, client.disconnected), return_when=asyncio.FIRST_COMPLETED)
-    if client.authenticated.done():
-        client.authenticated.result()
-    if client.disconnected.done():
-        with suppress(BentoError):
-            client.disconnected.result()
-        raise SessionEnded("the connection was closed at logon")
+    outcomes = [each.exception() for each in (client.authenticated, client.disconnected) if each.done()]
+    if client.disconnected.done() or any(outcomes):
+        raise next(filter(None, outcomes), SessionEnded("the connection was closed at logon"))
 
 
 def _words(error: Exception) -> str:

@@ -57,6 +57,13 @@ def may_have_gap(record: object) -> bool:
     return bool(getattr(record, "flags", 0) & dbn.F_MAYBE_BAD_BOOK)
 
 
+def _symbol_in(record: dbn.SymbolMappingMsg | dbn.InstrumentDefMsg) -> str:
+    try:
+        return record.stype_out_symbol if isinstance(record, dbn.SymbolMappingMsg) else record.raw_symbol
+    except dbn.DBNError:  # it is not UTF-8
+        return ""
+
+
 def _voided(name: bytes, why: str, time: int) -> Update:
     update = void(name, why)
     update.time = time
@@ -92,10 +99,8 @@ class Translator:
     def _read(self, record: object) -> Update | None:
         """None for a record that says nothing of the national market."""
         if not isinstance(record, _MarketRecord):
-            if isinstance(record, dbn.SymbolMappingMsg):
-                self.name(record.instrument_id, record.stype_out_symbol)
-            elif isinstance(record, dbn.InstrumentDefMsg):
-                self.name(record.instrument_id, record.raw_symbol)
+            if isinstance(record, (dbn.SymbolMappingMsg, dbn.InstrumentDefMsg)):
+                self.name(record.instrument_id, _symbol_in(record))
             return None
         symbol = self.names.get(record.instrument_id)
         if not symbol:

@@ -20,7 +20,7 @@ cdef struct Row:
     int64_t opening, quoted_at, opened_at
 
 cdef int64_t NO_PRICE = INT64_MIN, MAX_SIZE = _twin.MAX_SIZE, MAX_PRICE = _update.MAX_PRICE
-cdef object Nbbo = _nbbo.Nbbo
+cdef object Nbbo = _nbbo.Nbbo, _LARGEST = _twin.MAX_SIZE
 
 
 cdef inline object as_object(int64_t price):
@@ -98,7 +98,7 @@ cdef class SeriesTable:
 
 
 cdef inline uint32_t _size(object size) except? 0:
-    return <uint32_t>int(min(size, MAX_SIZE)) if size and size > 0 else 0
+    return size if type(size) is int and 0 <= size <= _LARGEST else _twin.kept_size(size)
 
 
 @cython.final

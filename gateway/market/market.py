@@ -330,7 +330,7 @@ class Market:
 
 
 def _is_price(price: int | None) -> bool:
-    return price is None or 0 <= price < MAX_PRICE
+    return price is None or (0 <= price < MAX_PRICE and not price % 1)  # an adapter may have given dollars
 
 
 def _take_sides(nbbo: Nbbo, update: Update) -> None:

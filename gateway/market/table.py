@@ -37,7 +37,9 @@ class SeriesTable:
     def put(self, symbol: bytes, nbbo: Nbbo) -> None:
         if symbol not in self._quotes:
             self._symbols.append(symbol)
-        kept = self._quotes[symbol] = replace(nbbo, bid_size=_kept(nbbo.bid_size), ask_size=_kept(nbbo.ask_size))
+        kept = self._quotes[symbol] = replace(
+            nbbo, bid_size=kept_size(nbbo.bid_size), ask_size=kept_size(nbbo.ask_size)
+        )
         # An adapter may give a float, or one of NumPy's integers.
         kept.bid, kept.ask = kept.bid and int(kept.bid), kept.ask and int(kept.ask)
         kept.last, kept.last_before = kept.last and int(kept.last), kept.last_before and int(kept.last_before)
@@ -53,5 +55,9 @@ class SeriesTable:
         self._symbols.pop()
 
 
-def _kept(size: int) -> int:
-    return int(min(size, MAX_SIZE)) if size and size > 0 else 0
+def kept_size(size: int) -> int:
+    """A size decides nothing, so one that is no number is taken as unknown."""
+    try:
+        return min(max(int(size), 0), MAX_SIZE)
+    except (TypeError, ValueError, OverflowError):
+        return 0

@@ -1,5 +1,7 @@
 """With no market data that can be trusted, new risk is refused and cancels are still taken."""
 
+import pytest
+
 from tests.support.rig import CALL, SECOND, Rig, stamp
 
 
@@ -63,6 +65,26 @@ def test_a_feed_with_a_gap_is_stale_until_it_is_filled(rig):
     rig.feed.update(ask="2.20")
     assert outcome(rig) == "FEED_STALE"
     rig.feed.send_bytes(skipped)
+    assert outcome(rig) == "2.30"
+
+
+@pytest.mark.parametrize("loss", ["gap fill", "reset", "rejected"])
+def test_a_feed_that_has_lost_a_message_for_good_is_stale_until_it_starts_again(rig, loss):
+    lost = rig.feed.next_out
+    if loss == "rejected":
+        rig.feed.update(ask="1.10", header={52: None})
+    else:
+        rig.feed.next_out += 1
+        rig.feed.update(bid="1.00")
+        fills = {43: "Y", 122: stamp(rig.now)} if loss == "gap fill" else None
+        rig.feed.send("4", {36: lost + 1, 123: fills and "Y"}, seq=lost, header=fills)
+    assert outcome(rig) == "FEED_STALE"
+    rig.advance("0.1")
+    assert rig.feed.take(admin=True)[-1][58].startswith("FEED_GAP")
+    rig.feed.disconnect()
+    rig.feed.logon()
+    assert outcome(rig) == "NO_MARKET_DATA"
+    rig.quote("2.00", "2.20")
     assert outcome(rig) == "2.30"
 
 

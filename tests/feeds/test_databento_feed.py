@@ -27,6 +27,8 @@ def fields(line):
 
 
 class StandIn:
+    refusal = "success=0|error=Authentication failed"
+
     def __init__(self):
         self.sessions = asyncio.Queue()
         self.writers = []
@@ -36,7 +38,7 @@ class StandIn:
         writer.write(b"lsg_version=1.0\ncram=nonce\n")
         auth = fields(await reader.readline())["auth"]
         if auth != hashlib.sha256(f"nonce|{KEY}".encode()).hexdigest() + "-" + KEY[-5:]:
-            writer.write(f"success=0|error=Authentication failed for {auth}\n".encode())
+            writer.write(f"{self.refusal} for {auth}\n".encode())
             return
         writer.write(b"success=1|session_id=1\n")
         subscriptions = []
@@ -145,8 +147,8 @@ def test_a_burst_is_read_a_slice_at_a_time_and_loses_nothing(monkeypatch):
     slices = []
     take = Session.take
 
-    async def counted(self, timeout):
-        slices.append(await take(self, timeout))
+    async def counted(self):
+        slices.append(await take(self))
         return slices[-1]
 
     async def scenario():
@@ -161,7 +163,16 @@ def test_a_burst_is_read_a_slice_at_a_time_and_loses_nothing(monkeypatch):
     assert max(map(len, slices)) == SLICE
 
 
-@pytest.mark.parametrize("damage", [b"\x00" * 16, b"\x04\xb1" + b"\x00" * 14, b"\x04\xee" + b"\xff" * 14])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        b"\x00" * 16,
+        b"\x04\xb1" + b"\x00" * 14,
+        b"\x04\xee" + b"\xff" * 14,
+        encode(dbn.ErrorMsg(1, "oops")).replace(b"oops", b"o\xe9ps"),
+    ],
+    ids=["no length", "a short quote", "no known type", "an error that is not UTF-8"],
+)
 def test_a_stream_that_cannot_be_read_is_dropped_and_dialled_again(damage):
     async def scenario():
         async with live() as (sessions, sink):
@@ -173,16 +184,48 @@ def test_a_stream_that_cannot_be_read_is_dropped_and_dialled_again(damage):
     asyncio.run(scenario())
 
 
-def test_a_refused_key_is_reported_and_never_shown(monkeypatch, caplog):
+def test_a_symbol_that_is_not_text_takes_its_instruments_name_away():
+    async def scenario():
+        async with live() as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            now, unreadable = time.time_ns(), encode(mapping()).replace(b"240621", b"24\xe9621")
+            writer.write(unreadable + encode(quote(now, 1, 2), mapping(), quote(now, 3, 4)))
+            await sink.until("apply")
+            assert (sink.names, sink.updates[0].bid) == (["up", "apply"], 300)
+
+    asyncio.run(scenario())
+
+
+def test_a_trickle_of_bytes_that_makes_no_record_is_silence(monkeypatch):
+    async def scenario():
+        async with live(max_lag_ms=500) as (sessions, sink):
+            _, writer, _ = await sessions.get()
+            writer.write(encode(heartbeat(now)))
+            for byte in encode(heartbeat(now))[:-1]:
+                if "stale" not in sink.names:
+                    writer.write(bytes([byte]))
+                    await asyncio.sleep(0.05)
+            assert sink.names[:2] == ["up", "stale"]
+
+    now = time.time_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: now)
+    monkeypatch.setattr("gateway.feeds.databento_feed.HEARTBEAT_S", 0)
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("start", ["", "new=field|", "no pairs|"])
+def test_a_refused_key_is_reported_once_and_never_shown(monkeypatch, caplog, start):
     async def scenario():
         async with live() as (_, sink):
             await sink.until("down", 2)
             return sink.calls[0][1]
 
     monkeypatch.setenv("DATABENTO_API_KEY", "db-" + "b" * 24 + "WrOnG")
+    monkeypatch.setattr(StandIn, "refusal", start + StandIn.refusal)
     caplog.set_level(logging.DEBUG)
     why = asyncio.run(scenario())
-    assert "Authentication failed" in why
+    assert ("logon cannot be read" if start else "Authentication failed") in why
+    assert [each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING] == [why]
     assert "WrOnG" not in why + caplog.text
 
 

@@ -88,6 +88,7 @@ def assert_alike(quick, plain):
 
 def fix_feed(data):
     stream, (quick, plain) = b"".join(as_messages(data)), two_markets()
+    stream = stream[: len(stream) - crc32(data) % 24]  # a read can end anywhere
     shortcut = _table.Shortcut(quick, None)
     end, count, _ = _marketdata.take_quotes(shortcut, stream, 0, FIRST_SEQ, *ANY_TIME, 4096, *IDENTITY)
     messages, reader = portable.Decoder(4096).feed(stream[:end]), FeedReader(3)

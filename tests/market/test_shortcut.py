@@ -1,10 +1,13 @@
 """A quote that goes straight from a feed's bytes to the table leaves the gateway as decoding it would have."""
 
 import random
+import time
+from unittest.mock import patch
 
 import pytest
 
 from gateway.compiled import is_compiled
+from tests.support import spreads
 from tests.support.codecs import sealed
 from tests.support.mutations import SCRAPS, TAGS, VALUES
 from tests.support.outside import need_module
@@ -64,7 +67,7 @@ def send_in_pieces(rng, feeds, data):
 
 
 def trade_and_wait(rng, feeds, turn):
-    """Stops, drill-throughs and spreads wait on a series, so its quotes must not be passed over."""
+    """Stops and drill-throughs wait on a series, so its quotes must not be passed over."""
     symbol, seconds = rng.choice(SYMBOLS), rng.choice([0, 0, 0.2, 0.5])
     terms = rng.choice([("buy", 1, None, "2.00"), ("sell", 1, None, "1.20"), ("buy", 1, "3.00"), ("buy", 1, "0.50")])
     if rng.random() < 0.2:
@@ -77,7 +80,7 @@ def test_a_fix_feed(seed):
     rng = random.Random(seed)
     feeds = TwoFeeds(BEFORE_THE_OPEN if seed % 2 else "2026-12-15T10:00:00-05:00")
     for turn in range(60):
-        if not feeds.quick.gateway.fix_feed.session.in_sync or feeds.quick.gateway.fix_feed.session.has_gap:
+        if feeds.quick.gateway.market.stale:
             feeds.both(lambda rig: (rig.feed.disconnect(), rig.feed.take(admin=True), rig.feed.logon()))
         first, count = feeds.quick.feed.next_out, rng.randint(1, 12)
         send_in_pieces(rng, feeds, b"".join(fix_message(rng, first + n, feeds.quick.now) for n in range(count)))
@@ -130,3 +133,33 @@ def test_a_series_that_nothing_waits_on_takes_the_shortcut_even_after_another_ha
     feeds.both(lambda rig: rig.feed.update(awaited, bid="1.05"))
     assert feeds.taken == before + 1
     assert feeds.quick.venue.next_request()[35] == "D"
+
+
+def test_the_quote_that_an_order_held_for_the_open_waits_on_releases_it():
+    feeds, (other, symbol, *_) = TwoFeeds(BEFORE_THE_OPEN), SYMBOLS
+    feeds.both(lambda rig: rig.quote("1.00", "1.10", symbol=other))
+    feeds.both(lambda rig: (rig.broker.order("A", "buy", 1, None, symbol=symbol), rig.advance(4)))
+    feeds.both(lambda rig: (rig.quote("1.00", "1.10", symbol=other), rig.venue.expect_nothing()))
+    feeds.both(lambda rig: (rig.quote("2.00", "2.10", symbol=symbol), rig.venue.expect("D")))
+    assert feeds.taken == 1
+
+
+def test_the_legs_of_a_spread_in_a_drill_through_take_no_shortcut():
+    feeds = TwoFeeds(version="FIX.4.4")
+    feeds.both(lambda rig: (spreads.quote_all(rig), spreads.working(rig, "A", "buy", 1, None)))
+    before = feeds.taken
+    feeds.both(spreads.quote_all)
+    assert feeds.taken - before == len(spreads.QUOTES) - len(spreads.VERTICAL)
+
+
+@pytest.mark.parametrize("behind_s", [5, None])
+def test_a_late_quote_that_takes_the_shortcut_makes_the_feed_stale(behind_s):
+    need_module("databento")
+    records, feeds = need_module("tests.support.dbn_records"), TwoStreams(max_lag_ms=60_000)
+    feeds.send(records.encode(records.metadata(), records.mapping(SYMBOLS[0]), records.quote(time.time_ns(), 1, 2)))
+    assert not feeds.quick.gateway.market.stale
+    late = records.encode(records.quote(0 if behind_s is None else time.time_ns() - (60 + behind_s) * 10**9, 3, 4))
+    now = time.time_ns()
+    with patch("time.time_ns", lambda: now):
+        feeds.send(late)
+    assert feeds.taken == 2 and "behind" in feeds.quick.gateway.market.stale

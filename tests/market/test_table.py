@@ -20,7 +20,7 @@ def any_nbbo(rng):
     def price():
         return rng.choice([None, UNREADABLE, 1, MAX_PRICE - 1])
 
-    sizes = [rng.choice([-1, 0, 7, table.MAX_SIZE, 2**70]) for _ in range(2)]
+    sizes = [rng.choice([-1, 0, 7, table.MAX_SIZE, 2**70, "5", None, float("inf")]) for _ in range(2)]
     return Nbbo(price(), price(), price(), *sizes, rng.randint(-9, 9), 2**40, 2**62, price(), rng.randrange(9), 2**61)
 
 
@@ -52,8 +52,8 @@ def test_both_tables_of_names_hold_the_same():
         assert list(map(ours.get, ids)) == list(map(twin.get, ids))
 
 
-@pytest.mark.parametrize("price", [MAX_PRICE, 2**64])
-def test_an_adapters_price_beyond_any_real_one_voids_the_quote_and_is_no_last_sale(price):
+@pytest.mark.parametrize("price", [MAX_PRICE, 2**64, 25.5, float("nan"), float("inf")])
+def test_an_adapters_price_that_cannot_be_one_voids_the_quote_and_is_no_last_sale(price):
     rig = Rig("[classes.XYZ]")
     rig.quote("1.00", "1.10", "1.05")
     rig.gateway.apply_updates([Update(CALL.encode(), last=price)], rig.now)

@@ -11,6 +11,7 @@ from gateway.server.feed import Sink
 from tests.support.rig import Rig
 
 SYMBOLS = [f"{root:<6}270618C000{strike}000" for root in ("XYZ", "ABC") for strike in (50, 55, 60, 65)]
+CLASSES = '[classes.XYZ]\nqueue_from = "07:30"\n[classes.ABC]'
 
 
 def state(rig):
@@ -24,8 +25,8 @@ def state(rig):
 
 
 class TwoFeeds:
-    def __init__(self, at="2026-12-15T10:00:00-05:00", feed=""):
-        self.rigs = self.quick, self.plain = [Rig("[classes.XYZ]\n[classes.ABC]", at=at, feed=feed) for _ in range(2)]
+    def __init__(self, at="2026-12-15T10:00:00-05:00", version="FIX.4.2"):
+        self.rigs = self.quick, self.plain = [Rig(CLASSES, at=at, version=version) for _ in range(2)]
         self.taken = 0  # by the shortcut
 
     def both(self, act):
@@ -50,7 +51,7 @@ class TwoFeeds:
 class TwoStreams(TwoFeeds):
     """Likewise for Databento's."""
 
-    def __init__(self, at="2026-12-15T10:00:00-05:00"):
+    def __init__(self, at="2026-12-15T10:00:00-05:00", max_lag_ms=2**64 // MILLISECOND):
         from gateway.feeds.databento_feed import DatabentoFeed
         from gateway.feeds.dbn_records import Translator
         from gateway.feeds.dbn_stream import DbnStream
@@ -59,7 +60,7 @@ class TwoStreams(TwoFeeds):
         self._parts = {}
         for rig in self.rigs:
             with patch.dict(os.environ, KEY="db-" + "k" * 29):
-                adapter = DatabentoFeed("KEY", (), 2**64 // MILLISECOND, None, TradingCalendar(always_open=True))
+                adapter = DatabentoFeed("KEY", (), max_lag_ms, None, TradingCalendar(always_open=True))
             sink = Sink(SimpleNamespace(attempt=lambda step, rig=rig: (step(rig.now), rig.run_due())), rig.gateway)
             sink.take_quotes = self._counting(sink.take_quotes) if rig is self.quick else None
             self._parts[rig] = (adapter, DbnStream(), Translator(), sink)
@@ -67,6 +68,7 @@ class TwoStreams(TwoFeeds):
 
     def send(self, data):
         from gateway.feeds.databento_session import SessionEnded
+        from gateway.feeds.dbn_stream import Unreadable
 
         endings = []
 
@@ -75,7 +77,7 @@ class TwoStreams(TwoFeeds):
             stream.add(data)
             try:
                 adapter._read(stream, translator, sink)
-            except SessionEnded as ended:
+            except (SessionEnded, Unreadable) as ended:
                 endings.append(str(ended))
 
         self.both(read)

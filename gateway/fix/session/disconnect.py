@@ -25,6 +25,7 @@ class Disconnect(StrEnum):
     JOURNAL_FAILED = auto()
     FEED_REFUSED = auto()
     FEED_LAG = auto()
+    FEED_GAP = auto()
     # Before a logon is accepted:
     LOGON_TIMEOUT = auto()
     TLS_HANDSHAKE = auto()

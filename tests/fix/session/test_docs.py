@@ -24,6 +24,7 @@ MEANINGS = {
     "JOURNAL_FAILED": ("no", "The journal cannot be written, so nothing can be sent"),
     "FEED_REFUSED": ("yes", "The feed rejected the gateway's subscription"),
     "FEED_LAG": ("yes", "The gateway stayed too far behind the feed"),
+    "FEED_GAP": ("yes", "A message of the feed was gap-filled or had to be rejected, so its quotes are in doubt"),
     "LOGON_TIMEOUT": ("no", "No Logon came in time"),
     "TLS_HANDSHAKE": ("no", "The TLS handshake failed or stalled"),
     "BAD_LOGON": ("once authenticated", "The first message was not a valid Logon, or the peer refused the gateway's"),
