@@ -12,16 +12,16 @@ demo: .venv/product
 
 # Everything compiled; then, in plain Python, the tests that plant bugs, and again those of the core and its promises.
 test: .venv/test
-	$(BIN)/pytest -q -n auto -m "not interpreted"
-	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto -m interpreted tests/simulator
-	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto tests/fix tests/market tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not interpreted"
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto --dist worksteal -m interpreted tests/simulator
+	GATEWAY_CODEC=portable $(BIN)/pytest -q -n auto --dist worksteal tests/fix tests/market tests/rules tests/engine tests/core tests/venue_server tests/store/test_restart.py
 
 # The commands, HTTP and the standby, on the oldest release of each library that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv build/oldest
 	grep -oE '"[a-z-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' | grep -vE 'setuptools|databento' > build/oldest/pins.txt
 	build/oldest/bin/pip install --quiet --disable-pip-version-check --no-compile -r build/oldest/pins.txt nkeys tzdata pytest pytest-timeout pytest-xdist
-	build/oldest/bin/python -m pytest -q -n auto -p no:cacheprovider $(ON_THE_OLDEST)
+	build/oldest/bin/python -m pytest -q -n auto --dist worksteal -p no:cacheprovider $(ON_THE_OLDEST)
 
 lint: .venv/lint
 	$(BIN)/ruff check .
