@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start hundreds of processes, and each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 ON_THE_OLDEST := tests/cli/test_desk.py tests/cli/test_help.py tests/ops/test_desk.py tests/server/test_staying_up.py \
-	tests/replication/test_stream.py tests/store/test_fixture.py tests/market
+	tests/replication/test_stream.py tests/store/test_fixture.py tests/market/test_calendar.py tests/market/test_table.py
 
 .PHONY: demo test test-oldest lint bench fuzz clean
 
